@@ -104,11 +104,12 @@ create function private.taken_from(p_grant public.credit_grants) returns numeric
 $$;
 
 -- Some of those credits would have expired by now, so they stay taken whatever becomes of the money.
+-- A negative amount undoes that.
 create function private.forfeit(p_grant public.credit_grants, p_amount numeric) returns void language sql set search_path = '' as $$
   update private.clawbacks c set draws = private.one_draw(p_grant.id, private.taken_from(p_grant) - p_amount) || (
     select coalesce(jsonb_agg(jsonb_build_array(grant_id, amount) order by place), '[]')
     from private.each_draw(c.draws) where grant_id <> p_grant.id)
-  where (order_id, account_id, is_reward) = (p_grant.order_id, p_grant.account_id, false) and p_amount > 0
+  where (order_id, account_id, is_reward) = (p_grant.order_id, p_grant.account_id, false) and p_amount <> 0
 $$;
 
 -- Moves one account to an order's target. Months that are not granted yet count as the payment's own credits

@@ -18,7 +18,11 @@ create table private.plan_months (
   due_at timestamptz not null,
   expires_at timestamptz not null,
   granted boolean not null default false,
-  grant_id bigint
+  grant_id bigint,
+  -- What was granted beyond `credits`, before we heard that the plan had been lowered.
+  withdrawn numeric(21, 6) not null default 0,
+  -- Whether the earlier months' credits have been carried into this one.
+  has_rolled boolean not null default false
 );
 create index on private.plan_months (account_id, due_at) where not granted;
 create index on private.plan_months (series_id, starts_at);
@@ -69,6 +73,28 @@ language sql stable set search_path = '' as $$
   group by m.starts_at, m.ends_at
 $$;
 
+-- Lowers a month from one allowance to another. If it was granted before we heard, what is unspent of the difference expires.
+create function private.lower_month(p_month private.plan_months, p_from numeric, p_to numeric) returns void
+language plpgsql set search_path = '' as $$
+declare
+  v_grant public.credit_grants := (select g from public.credit_grants g where id = p_month.grant_id);
+  v_cut numeric := p_month.credits - trunc(p_month.credits * p_to / p_from, 6);
+  v_lapsed numeric := least(v_cut, v_grant.lapsed);
+  v_unspent numeric := least(v_cut - v_lapsed, v_grant.remaining);
+begin
+  update private.plan_months set
+    credits = credits - v_cut, allowance = trunc(allowance * p_to / p_from, 6), withdrawn = withdrawn + case when granted then v_cut else 0 end
+  where id = p_month.id;
+  if v_grant.id is null then return; end if;
+
+  update public.credit_grants set lapsed = lapsed - v_lapsed where id = v_grant.id;
+  if v_unspent > 0 then
+    perform private.expire_credits(v_grant, v_unspent, 'Plan credits withdrawn: the plan was changed before this month began', null);
+  end if;
+  perform private.forfeit(v_grant, least(v_cut - v_lapsed - v_unspent, private.taken_from(v_grant)));
+  perform private.claw_back(p_month.order_id, p_month.account_id, p_month.due_at);
+end $$;
+
 -- A change of plan within a period: each month that is left gets the difference, for the part of it that is left.
 -- A month is never topped up past the most that it has had, so going down and up again adds nothing.
 create function private.change_months(p_order public.orders, p_allowance numeric) returns void
@@ -79,11 +105,11 @@ begin
   -- The difference never comes before what it adds to, even if it was paid for first.
   select max(paid_at) into p_order.paid_at from public.orders
   where subscription_id = p_order.subscription_id and period_end = p_order.period_end and period_start <= p_order.period_start;
+  perform private.undo_rollovers(p_order.subscription_id, greatest(p_order.period_start, p_order.paid_at));
   for v_month in select * from private.months_reached(p_order.subscription_id, p_order.period_start, p_order.period_end) order by 1 loop
     if p_allowance < v_month.allowance and v_month.starts_at > p_order.period_start then
-      update private.plan_months
-      set credits = trunc(credits * p_allowance / v_month.allowance, 6), allowance = trunc(allowance * p_allowance / v_month.allowance, 6)
-      where series_id = p_order.subscription_id and starts_at = v_month.starts_at and not granted;
+      perform private.lower_month(m, v_month.allowance, p_allowance)
+      from private.plan_months m where series_id = p_order.subscription_id and starts_at = v_month.starts_at;
     end if;
     perform private.add_plan_month(
       p_order, v_month.starts_at, v_month.ends_at, p_allowance, (p_allowance - v_month.allowance) * v_month.share_left,
@@ -98,6 +124,7 @@ language plpgsql set search_path = '' as $$
 declare
   v_count integer := greatest(round(extract(epoch from p_order.period_end - p_order.period_start) / 86400 / 30.44), 1);
   v_overlap record;
+  v_cut_short uuid[];
 begin
   select coalesce(max(allowance * share_left) filter (where is_paid), 0) as granted into v_overlap
   from private.months_reached(p_order.subscription_id, p_order.period_start, p_order.period_start + interval '1 second');
@@ -108,7 +135,12 @@ begin
       and period_start <= p_order.period_start and period_end > p_order.period_start
     returning id
   )
-  delete from private.plan_months where order_id in (select id from cut_short) and starts_at > p_order.period_start and not granted;
+  select array_agg(id) into v_cut_short from cut_short;
+  if v_cut_short is not null then
+    perform private.undo_rollovers(p_order.subscription_id, p_order.period_start);
+    delete from private.plan_months where order_id = any (v_cut_short) and starts_at > p_order.period_start and not granted;
+    perform private.lower_month(m, 1, 0) from private.plan_months m where order_id = any (v_cut_short) and starts_at > p_order.period_start;
+  end if;
 
   for i in 0 .. v_count - 1 loop
     perform private.add_plan_month(
@@ -141,8 +173,8 @@ begin
   perform private.end_subscription(p_order.account_id, 'period_end');
 end $$;
 
--- A fully reversed order's later months wait, in case the dispute is won. They cannot once the series has gone on
--- without them, since months roll over in order: then they are granted and taken back in one step.
+-- A fully reversed order's later months wait, in case the dispute is won. Months roll over in order, so they cannot once
+-- the series has gone on without them, or while they carry another order's credits: then they are granted and taken back.
 create function private.next_plan_month(p_account_id uuid) returns setof private.plan_months
 language plpgsql stable set search_path = '' as $$
 begin
@@ -151,49 +183,10 @@ begin
   where m.account_id = p_account_id and not m.granted and (o.reversed_share < 1 or m.starts_at <= o.period_start or exists (
     select from private.plan_months later join public.orders its on its.id = later.order_id
     where later.series_id = m.series_id and later.starts_at >= m.starts_at
-      and (its.reversed_share < 1 or later.granted or later.starts_at <= its.period_start)))
+      and (its.reversed_share < 1 or later.granted or later.starts_at <= its.period_start)
+  ) or exists (
+    select from private.leftovers(m) g where g.order_id <> m.order_id and g.remaining + g.lapsed + private.taken_from(g) > 0))
   order by m.due_at, m.id limit 1;
-end $$;
-
--- Carries the series' leftover credits into a new month as far as the plan allows, newest first. Credits that were
--- alive when the month was paid for count as left over, even if they lapsed before we heard of the payment.
--- Credits that a refund took still fill the cap, so it does not matter whether that was heard of before or after.
-create function private.roll_over(p_month private.plan_months) returns void language plpgsql set search_path = '' as $$
-declare
-  v_room numeric;
-  v_grant public.credit_grants;
-  v_taken numeric;
-  v_carried numeric;
-  v_kept numeric;
-  v_order_ids uuid[] := '{}';
-begin
-  -- The plan as it was when the month began. A month that only adds to one in progress carries everything.
-  select case
-    when not p_month.rolls or p.rollover = 'unlimited' then 'infinity'
-    when p.rollover = 'capped' then trunc(m.allowance * p.rollover_months, 6) else 0 end into v_room
-  from private.plan_months m join public.plans p on p.id = m.plan_id
-  where m.series_id = p_month.series_id and m.starts_at = p_month.starts_at and (m.rolls or m.id = p_month.id) order by m.id desc limit 1;
-
-  for v_grant in
-    select g.* from private.plan_months m join public.credit_grants g on g.id = m.grant_id
-    where m.series_id = p_month.series_id and m.starts_at < p_month.starts_at and g.expires_at >= p_month.due_at
-    order by m.starts_at desc, g.id desc
-  loop
-    v_taken := private.taken_from(v_grant);
-    v_carried := least(v_room, v_grant.remaining + v_grant.lapsed + v_taken);
-    v_kept := least(v_carried, v_grant.remaining + v_grant.lapsed);
-    perform private.forfeit(v_grant, v_taken - (v_carried - v_kept));
-    if v_kept <> v_grant.remaining then
-      perform private.expire_credits(v_grant, v_grant.remaining - v_kept, case
-        when v_kept > v_grant.remaining then 'Expired plan credits restored: the renewal was paid in time'
-        else 'Unused plan credits expired' end, null);
-    end if;
-    if v_kept <> v_grant.remaining or v_taken > 0 then v_order_ids := v_order_ids || v_grant.order_id; end if;
-    update public.credit_grants set lapsed = 0, expires_at = case when v_room > 0 then p_month.expires_at else p_month.due_at end
-    where id = v_grant.id;
-    v_room := v_room - v_carried;
-  end loop;
-  perform private.claw_back(id, p_month.account_id, p_month.due_at) from unnest(v_order_ids) id;
 end $$;
 
 create function private.grant_plan_month(p_month_id bigint) returns void language plpgsql set search_path = '' as $$
@@ -205,7 +198,7 @@ declare
 begin
   perform private.tidy(v_month.account_id, v_month.due_at - interval '1 microsecond');
   if not exists (
-    select from private.plan_months where series_id = v_month.series_id and starts_at = v_month.starts_at and granted
+    select from private.plan_months where series_id = v_month.series_id and starts_at = v_month.starts_at and has_rolled
   ) then
     perform private.roll_over(v_month);
   end if;
@@ -217,7 +210,7 @@ begin
         || case when v_month.credits < v_month.allowance then ' plan: extra credits for the upgrade' else ' plan: monthly credits' end,
       'system:month:' || v_month.id, v_month.expires_at, v_order.price > 0, v_order.id, v_month.unit_value, v_order.currency);
   end if;
-  update private.plan_months set granted = true, grant_id = private.grant_of(v_entry) where id = p_month_id;
+  update private.plan_months set granted = true, has_rolled = true, grant_id = private.grant_of(v_entry) where id = p_month_id;
   update public.credit_balances set allowance_grants = (
     select array_agg(grant_id order by id) from private.plan_months
     where series_id = v_month.series_id and starts_at = v_month.starts_at and grant_id is not null)

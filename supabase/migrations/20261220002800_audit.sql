@@ -60,7 +60,7 @@ begin
   from public.orders o,
     lateral (select coalesce(sum(amount), 0) as granted from public.credit_grants where order_id = o.id and source in ('purchase', 'plan')) g,
     lateral (select case
-      when o.plan_id is not null then (select coalesce(sum(credits), 0) from private.plan_months m where m.order_id = o.id and m.granted)
+      when o.plan_id is not null then (select coalesce(sum(credits + withdrawn), 0) from private.plan_months m where m.order_id = o.id and m.granted)
       when o.status = 'paid' then o.credits else 0 end as due) d
   where o.account_id = p_account_id and granted <> due;
 end $$;

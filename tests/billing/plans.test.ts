@@ -177,7 +177,7 @@ describe('renewing', () => {
     await expectFunds(user, 2000, 'Basic');
     expect(await history(user)).toContainEqual([
       1000,
-      'Expired plan credits restored: the renewal was paid in time',
+      'Expired plan credits restored: the payment was made in time',
     ]);
   });
 

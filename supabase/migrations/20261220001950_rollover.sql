@@ -1,0 +1,98 @@
+-- Carrying plan credits from one month into the next.
+
+-- What each month's rollover did with each earlier grant. A yearly plan's months begin without word from the provider,
+-- so a change of plan that we hear of late has them undone, and done again under the right terms.
+create table private.rollovers (
+  series_id uuid not null,
+  starts_at timestamptz not null,
+  grant_id bigint not null references public.credit_grants,
+  carried numeric(21, 6) not null,
+  expired numeric(21, 6) not null,
+  forfeited numeric(21, 6) not null,
+  primary key (series_id, starts_at, grant_id)
+);
+call private.protect('private.rollovers');
+
+-- The series' earlier grants that a month may carry, newest first. Those that were alive when the month was paid for
+-- count, even if they lapsed before we heard of the payment.
+create function private.leftovers(p_month private.plan_months) returns setof public.credit_grants
+language sql stable set search_path = '' as $$
+  select g.* from private.plan_months m join public.credit_grants g on g.id = m.grant_id
+  where m.series_id = p_month.series_id and m.starts_at < p_month.starts_at and g.expires_at >= p_month.due_at
+  order by m.starts_at desc, m.id desc
+$$;
+
+-- How much a month may carry, by the plan that was paid for when it began. One that only adds to a month in progress
+-- carries everything. What an undone rollover carried, and has been spent since, still takes up room.
+create function private.rollover_room(p_month private.plan_months) returns numeric language sql stable set search_path = '' as $$
+  select greatest(case
+    when not p_month.rolls or p.rollover = 'unlimited' then 'infinity'
+    when p.rollover = 'capped' then trunc(m.allowance * p.rollover_months, 6) else 0
+  end - (select coalesce(sum(carried), 0) from private.rollovers where series_id = m.series_id and starts_at = m.starts_at), 0)
+  from private.plan_months m join public.plans p on p.id = m.plan_id
+  where m.series_id = p_month.series_id and m.starts_at = p_month.starts_at
+    and (m.id = p_month.id or (m.rolls and m.due_at <= p_month.due_at))
+  order by m.id desc limit 1
+$$;
+
+-- Carries leftover credits into a month as far as there is room, and expires the rest. Credits that a refund took
+-- still fill the room, so it does not matter whether that was heard of before or after.
+create function private.roll_over(p_month private.plan_months) returns void language plpgsql set search_path = '' as $$
+declare
+  v_room numeric := private.rollover_room(p_month);
+  v_grant public.credit_grants;
+  v_unspent numeric;
+  v_taken numeric;
+  v_carried numeric;
+  v_kept numeric;
+  v_order_ids uuid[] := '{}';
+begin
+  for v_grant in select * from private.leftovers(p_month) loop
+    v_unspent := v_grant.remaining + v_grant.lapsed;
+    v_taken := private.taken_from(v_grant);
+    v_carried := least(v_room, v_unspent + v_taken);
+    v_kept := least(v_carried, v_unspent);
+
+    perform private.forfeit(v_grant, v_taken - (v_carried - v_kept));
+    if v_kept <> v_grant.remaining then
+      perform private.expire_credits(v_grant, v_grant.remaining - v_kept, case
+        when v_kept > v_grant.remaining then 'Expired plan credits restored: the payment was made in time'
+        else 'Unused plan credits expired' end, null);
+    end if;
+    update public.credit_grants set lapsed = 0, expires_at = case when v_room > 0 then p_month.expires_at else p_month.due_at end
+    where id = v_grant.id;
+    insert into private.rollovers as r
+    select p_month.series_id, p_month.starts_at, v_grant.id, v_carried, v_unspent - v_kept, v_taken - (v_carried - v_kept)
+    where v_unspent + v_taken > 0
+    on conflict (series_id, starts_at, grant_id) do update
+    set carried = r.carried + excluded.carried, expired = excluded.expired, forfeited = excluded.forfeited;
+
+    if v_kept <> v_grant.remaining or v_taken > 0 then v_order_ids := v_order_ids || v_grant.order_id; end if;
+    v_room := v_room - v_carried;
+  end loop;
+  perform private.claw_back(id, p_month.account_id, p_month.due_at) from unnest(v_order_ids) id;
+end $$;
+
+-- Undoes the rollovers into the months that began after an instant, latest first. No credit moves: what they expired
+-- counts as lapsed again, for the next private.catch_up to carry or not.
+create function private.undo_rollovers(p_series_id uuid, p_after timestamptz) returns void language plpgsql set search_path = '' as $$
+declare
+  v_step private.rollovers;
+  v_grant public.credit_grants;
+begin
+  for v_step in
+    select * from private.rollovers where series_id = p_series_id
+      and starts_at in (select starts_at from private.plan_months where series_id = p_series_id and starts_at > p_after and has_rolled)
+    order by starts_at desc, grant_id
+  loop
+    select * into v_grant from public.credit_grants where id = v_step.grant_id;
+    update private.rollovers
+    set carried = greatest(carried - v_grant.remaining - v_grant.lapsed - private.taken_from(v_grant), 0), expired = 0, forfeited = 0
+    where (series_id, starts_at, grant_id) = (p_series_id, v_step.starts_at, v_grant.id);
+    perform private.forfeit(v_grant, -v_step.forfeited);
+    update public.credit_grants set lapsed = lapsed + v_step.expired, expires_at = least(expires_at, v_step.starts_at) where id = v_grant.id;
+  end loop;
+  update private.plan_months set has_rolled = false where series_id = p_series_id and starts_at > p_after and has_rolled;
+end $$;
+
+revoke all on all routines in schema private from public;
