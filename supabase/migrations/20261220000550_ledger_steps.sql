@@ -2,41 +2,42 @@
 -- Each step expects its caller to hold the account's lock (private.lock_wallet).
 
 -- What a writer knows about an account once it holds the lock. `id` is null if there is no such account.
+-- `is_plain` says that the account is open and the mode is enforce: a price that it can pay is then simply taken.
 create type private.wallet as (
-  id uuid, status public.account_status, is_deleted boolean,
+  id uuid, status public.account_status, is_deleted boolean, is_plain boolean,
   balance numeric, available numeric, enforcement public.enforcement, now timestamptz
 );
 
 -- Locks an account and applies whatever time, or an edited plan, has made due.
 create function private.lock_wallet(p_account_id uuid) returns private.wallet language plpgsql set search_path = '' as $$
 declare
-  v_wallet private.wallet;
+  v_balance numeric;
+  v_held numeric;
   v_is_open boolean;
   v_revision integer;
   v_due_at timestamptz;
+  v_mode public.enforcement;
   v_latest_revision integer;
-  v_grace_ends_at timestamptz;
+  v_now timestamptz;
 begin
-  select account_id, 'active'::public.account_status, false, is_open, balance, balance - held, terms_revision, next_due_at
-  into v_wallet.id, v_wallet.status, v_wallet.is_deleted, v_is_open, v_wallet.balance, v_wallet.available, v_revision, v_due_at
+  select balance, held, is_open, terms_revision, next_due_at into v_balance, v_held, v_is_open, v_revision, v_due_at
   from public.credit_balances where account_id = p_account_id for no key update;
-
   -- Not joined to the above: a statement that waited for a lock sees every other row as it was before the wait.
-  select enforcement, grace_ends_at, terms_revision into v_wallet.enforcement, v_grace_ends_at, v_latest_revision from public.settings;
-  if v_is_open is false then
-    select status, deleted_at is not null into v_wallet.status, v_wallet.is_deleted from public.accounts where id = p_account_id;
+  select enforcement, terms_revision into v_mode, v_latest_revision from public.settings;
+  v_now := private.now();
+
+  if v_revision <> v_latest_revision or v_due_at <= v_now then
+    perform private.catch_up(p_account_id, v_now);
+    select balance, held into v_balance, v_held from public.credit_balances where account_id = p_account_id;
   end if;
 
-  v_wallet.now := private.now();
-  if v_wallet.enforcement = 'grace' then
-    v_wallet.enforcement := private.enforcement('grace', v_grace_ends_at, v_wallet.now);
+  if v_is_open and v_mode = 'enforce' then
+    return (p_account_id, 'active', false, true, v_balance, v_balance - v_held, v_mode, v_now)::private.wallet;
   end if;
-  if v_revision <> v_latest_revision or v_due_at <= v_wallet.now then
-    perform private.catch_up(p_account_id, v_wallet.now);
-    select balance, balance - held into v_wallet.balance, v_wallet.available
-    from public.credit_balances where account_id = p_account_id;
-  end if;
-  return v_wallet;
+  return (
+    select (a.id, a.status, a.deleted_at is not null, false, v_balance, v_balance - v_held,
+      private.enforcement(v_mode, s.grace_ends_at, v_now), v_now)::private.wallet
+    from public.settings s left join public.accounts a on a.id = p_account_id);
 end $$;
 
 -- Locks without catching up, and always in the same order, so that two accounts can never deadlock.
@@ -139,68 +140,72 @@ create function private.undraw(p_account_id uuid, p_draws jsonb) returns void la
 $$;
 
 -- What follows an entry, and is kept apart because most spends need none of it: totals, the rollups' mark, alerts.
-create function private.follow_entry(p_entry public.credit_ledger) returns void language plpgsql set search_path = '' as $$
+create function private.follow_entry(p_account_id uuid, p_entry_id bigint, p_type public.entry_type, p_amount numeric)
+returns void language plpgsql set search_path = '' as $$
 declare
   v_row public.credit_balances;
 begin
-  select * into v_row from public.credit_balances where account_id = p_entry.account_id;
-  if p_entry.type <> 'usage' or v_row.unrolled_from is null then
+  select * into v_row from public.credit_balances where account_id = p_account_id;
+  if p_type <> 'usage' or v_row.unrolled_from is null then
     update public.credit_balances set
-      lifetime_purchased = lifetime_purchased + case when p_entry.type = 'purchase' then p_entry.amount else 0 end,
-      lifetime_granted = lifetime_granted + case when p_entry.type in ('plan', 'daily', 'bonus', 'adjustment') then p_entry.amount else 0 end,
-      lifetime_expired = lifetime_expired - case when p_entry.type = 'expiry' then p_entry.amount else 0 end,
-      lifetime_received = lifetime_received + case when p_entry.type not in ('usage', 'refund') then p_entry.amount else 0 end,
-      unrolled_from = coalesce(unrolled_from, p_entry.id)
-    where account_id = p_entry.account_id;
+      lifetime_purchased = lifetime_purchased + case when p_type = 'purchase' then p_amount else 0 end,
+      lifetime_granted = lifetime_granted + case when p_type in ('plan', 'daily', 'bonus', 'adjustment') then p_amount else 0 end,
+      lifetime_expired = lifetime_expired - case when p_type = 'expiry' then p_amount else 0 end,
+      lifetime_received = lifetime_received + case when p_type not in ('usage', 'refund') then p_amount else 0 end,
+      unrolled_from = coalesce(unrolled_from, p_entry_id)
+    where account_id = p_account_id;
   end if;
 
   -- Expiry is left to the caller, which sees the refill or the refund that often comes with it.
-  if p_entry.amount < 0 and p_entry.type <> 'expiry' and v_row.balance < greatest(v_row.low_balance_level, v_row.top_up_level) then
-    perform private.notice_drop(p_entry.account_id, v_row.balance - p_entry.amount, p_entry.type = 'usage');
+  if p_amount < 0 and p_type <> 'expiry' and v_row.balance < greatest(v_row.low_balance_level, v_row.top_up_level) then
+    perform private.notice_drop(p_account_id, v_row.balance - p_amount, p_type = 'usage');
   end if;
-  if p_entry.type = 'usage' and v_row.allowance_grants is not null then
-    perform private.notice_allowance(p_entry.account_id, v_row.allowance_grants);
+  if p_type = 'usage' and v_row.allowance_grants is not null then
+    perform private.notice_allowance(p_account_id, v_row.allowance_grants);
   end if;
 end $$;
 
 -- The one way into the ledger, and the one place where a balance changes. It fails sooner than overdraw.
+-- The answer is the entry's id.
 create function private.append_entry(
   p_account_id uuid, p_type public.entry_type, p_amount numeric, p_draws jsonb,
   p_description text default null, p_key text default null, p_request_hash bigint default null,
   p_metadata jsonb default null, p_parent_id bigint default null, p_order_id uuid default null,
   p_user_id uuid default null, p_api_key_id uuid default null, p_hold_id uuid default null,
-  p_operation text default null, p_usage jsonb default null, p_list_price numeric default null
-) returns public.credit_ledger language plpgsql set search_path = '' as $$
+  p_operation text default null, p_usage jsonb default null, p_list_price numeric default null, p_now timestamptz default private.now()
+) returns bigint language plpgsql set search_path = '' as $$
 declare
-  v_row record;
-  v_entry public.credit_ledger;
+  v_balance numeric;
+  v_held numeric;
+  v_is_watched boolean;
+  v_entry_id bigint;
 begin
   update public.credit_balances set
     balance = balance + p_amount,
     -- Never backwards, whatever the clock does: within an account, time order is id order.
-    last_entry_at = greatest(last_entry_at, private.now())
+    last_entry_at = greatest(last_entry_at, p_now)
   where account_id = p_account_id and balance + p_amount >= held
   returning balance, held, last_entry_at,
-    unrolled_from is null or allowance_grants is not null or balance < greatest(low_balance_level, top_up_level) as is_watched
-  into strict v_row;
+    unrolled_from is null or allowance_grants is not null or balance < greatest(low_balance_level, top_up_level)
+  into strict v_balance, v_held, p_now, v_is_watched;
 
   insert into public.credit_ledger values (
-    default, v_row.last_entry_at, p_request_hash, p_parent_id, p_account_id, p_user_id, p_api_key_id, p_hold_id,
-    p_order_id, p_type, p_amount, v_row.balance, v_row.held, p_list_price, p_draws, p_key, p_operation,
+    default, p_now, p_request_hash, p_parent_id, p_account_id, p_user_id, p_api_key_id, p_hold_id,
+    p_order_id, p_type, p_amount, v_balance, v_held, p_list_price, p_draws, p_key, p_operation,
     nullif(p_usage, '{}'), p_description, nullif(p_metadata, '{}'))
-  returning * into v_entry;
+  returning id into v_entry_id;
 
-  if p_type <> 'usage' or v_row.is_watched then perform private.follow_entry(v_entry); end if;
-  return v_entry;
+  if p_type <> 'usage' or v_is_watched then perform private.follow_entry(p_account_id, v_entry_id, p_type, p_amount); end if;
+  return v_entry_id;
 end $$;
 
--- Makes a grant and its entry. Follow a paid one with private.tidy, which repays debt.
+-- Makes a grant and its entry, and answers with the entry's id. Follow a paid one with private.tidy, which repays debt.
 create function private.grant_credits(
   p_account_id uuid, p_amount numeric, p_source public.grant_source, p_description text,
   p_key text default null, p_expires_at timestamptz default null, p_is_paid boolean default false,
   p_order_id uuid default null, p_unit_value numeric default 0, p_currency text default null,
   p_request_hash bigint default null, p_metadata jsonb default null, p_user_id uuid default null
-) returns public.credit_ledger language plpgsql set search_path = '' as $$
+) returns bigint language plpgsql set search_path = '' as $$
 declare
   v_grant_id bigint;
 begin
@@ -223,8 +228,8 @@ begin
 end $$;
 
 -- The grant that an entry made.
-create function private.grant_of(p_entry public.credit_ledger) returns bigint language sql immutable set search_path = '' as $$
-  select (p_entry.draws -> 0 ->> 0)::bigint
+create function private.grant_of(p_entry_id bigint) returns bigint language sql stable set search_path = '' as $$
+  select (draws -> 0 ->> 0)::bigint from public.credit_ledger where id = p_entry_id
 $$;
 
 revoke all on all routines in schema private from public;

@@ -62,29 +62,30 @@ begin
   return case when p_mode = 'test' then 0 else greatest(least(p_price, p_available), 0) end;
 end $$;
 
--- Eight bytes that tell one request from another under the same key. Postgres keeps this hash the same from
--- version to version, because hash partitions depend on it.
-create function private.request_hash(p_request jsonb) returns bigint language plpgsql stable set search_path = '' as $$
+-- The answer to a write.
+create function private.receipt(p_entry_id bigint, p_amount numeric, p_balance numeric, p_available numeric, p_replayed boolean default false)
+returns jsonb language plpgsql stable set search_path = '' as $$
 begin
-  return jsonb_hash_extended(p_request, 0);
+  return jsonb_build_object(
+    'ok', true, 'entry_id', p_entry_id, 'amount', p_amount, 'balance', p_balance, 'available', p_available, 'replayed', p_replayed);
 end $$;
 
--- The answer for an entry. Its balance includes the expiry or repayment that the entry brought about.
-create function private.receipt(p_entry public.credit_ledger, p_replayed boolean) returns jsonb
-language plpgsql stable set search_path = '' as $$
+-- The same, read from the ledger. Its balance includes the expiry or repayment that the entry brought about.
+create function private.receipt_of(p_entry_id bigint, p_replayed boolean default false) returns jsonb
+language plpgsql set search_path = '' as $$
 declare
-  v_balance numeric := p_entry.balance_after;
+  v_entry public.credit_ledger;
+  v_balance numeric;
 begin
-  if p_entry.amount > 0 or p_entry.hold_id is not null then
-    v_balance := coalesce((
-      select balance_after from public.credit_ledger where parent_id = p_entry.id and type <> 'refund' order by id + 0 desc limit 1), v_balance);
-  end if;
-  return jsonb_build_object(
-    'ok', true, 'entry_id', p_entry.id, 'amount', abs(p_entry.amount),
-    'balance', v_balance, 'available', v_balance - p_entry.held_after, 'replayed', p_replayed);
+  select * into v_entry from public.credit_ledger where id = p_entry_id;
+  select balance_after into v_balance from public.credit_ledger where parent_id = p_entry_id and type <> 'refund' order by id + 0 desc limit 1;
+  v_balance := coalesce(v_balance, v_entry.balance_after);
+  return private.receipt(p_entry_id, abs(v_entry.amount), v_balance, v_balance - v_entry.held_after, p_replayed);
 end $$;
 
 -- The first answer if this request was made before, a conflict if another one took the key, else null.
+-- Requests are told apart by a hash of their arguments. Postgres keeps hash_record_extended the same from version to
+-- version, because hash partitions depend on it. It ignores a number's sign, so metadata is hashed as text.
 create function private.replay(p_account_id uuid, p_key text, p_request_hash bigint) returns jsonb
 language plpgsql set search_path = '' as $$
 declare
@@ -99,7 +100,7 @@ begin
   select * into v_entry from public.credit_ledger where account_id = p_account_id and idempotency_key = p_key;
   select * into v_hold from public.credit_holds where account_id = p_account_id and idempotency_key = p_key;
   return case p_request_hash
-    when v_entry.request_hash then private.receipt(v_entry, true)
+    when v_entry.request_hash then private.receipt_of(v_entry.id, true)
     when v_hold.request_hash then private.hold_receipt(v_hold, true)
     else private.refusal('idempotency_conflict', 'This idempotency key was already used for a different request.')
   end;
@@ -110,11 +111,11 @@ create function public.add_credits(
   p_expires_at timestamptz default null, p_description text default null, p_metadata jsonb default null
 ) returns jsonb language plpgsql security definer set search_path = '' as $$
 declare
-  v_hash bigint := private.request_hash(jsonb_build_array(
-    'add', p_amount, p_source, extract(epoch from p_expires_at), p_description, nullif(p_metadata, '{}')));
+  v_hash bigint := hash_record_extended((
+    'add'::text, p_amount, p_source, extract(epoch from p_expires_at), p_description, nullif(p_metadata::text, '{}')), 0);
   v_answer jsonb := coalesce(private.amount_refusal(p_amount), private.request_refusal(p_idempotency_key, p_description, p_metadata));
   v_wallet private.wallet;
-  v_entry public.credit_ledger;
+  v_entry_id bigint;
 begin
   if v_answer is not null then return v_answer; end if;
   if p_source is null or p_source not in ('purchase', 'bonus', 'promo', 'adjustment') then
@@ -136,14 +137,14 @@ begin
     return private.refusal('invalid_amount', 'This would take the balance above 999,999,999.999999.');
   end if;
 
-  v_entry := private.grant_credits(
+  v_entry_id := private.grant_credits(
     p_account_id, p_amount, p_source::public.grant_source, p_description, p_idempotency_key, p_expires_at,
     p_is_paid => p_source = 'purchase', p_request_hash => v_hash, p_metadata => p_metadata);
   if p_source = 'purchase' then
-    perform private.tidy(p_account_id, v_wallet.now, v_entry.id);
+    perform private.tidy(p_account_id, v_wallet.now, v_entry_id);
     perform private.refresh_terms(p_account_id, v_wallet.now);
   end if;
-  return private.receipt(v_entry, false);
+  return private.receipt_of(v_entry_id);
 end $$;
 call private.allow('public.add_credits', 'service_role');
 
@@ -153,26 +154,30 @@ create function public.deduct_credits(
   p_metadata jsonb default null, p_user_id uuid default null, p_api_key_id uuid default null
 ) returns jsonb language plpgsql security definer set search_path = '' as $$
 declare
-  v_hash bigint := private.request_hash(jsonb_build_array('deduct', p_amount, p_description, nullif(p_metadata, '{}')));
+  v_hash bigint := hash_record_extended(('deduct'::text, p_amount, p_description, nullif(p_metadata::text, '{}')), 0);
   v_answer jsonb := coalesce(private.amount_refusal(p_amount), private.request_refusal(p_idempotency_key, p_description, p_metadata));
+  v_has_spender boolean := p_user_id <> p_account_id or p_api_key_id is not null;
   v_wallet private.wallet;
-  v_taken numeric;
-  v_entry public.credit_ledger;
+  v_taken numeric := p_amount;
+  v_entry_id bigint;
 begin
   if v_answer is not null then return v_answer; end if;
 
   v_wallet := private.lock_wallet(p_account_id);
-  v_answer := coalesce(
-    private.replay(p_account_id, p_idempotency_key, v_hash),
-    private.spend_refusal(v_wallet, p_amount, p_user_id, p_api_key_id));
+  v_answer := private.replay(p_account_id, p_idempotency_key, v_hash);
   if v_answer is not null then return v_answer; end if;
 
-  v_taken := private.collectable(p_amount, v_wallet.available, v_wallet.enforcement);
-  v_entry := private.append_entry(
+  if not v_wallet.is_plain or p_amount > v_wallet.available or v_has_spender then
+    v_answer := private.spend_refusal(v_wallet, p_amount, p_user_id, p_api_key_id);
+    if v_answer is not null then return v_answer; end if;
+    v_taken := private.collectable(p_amount, v_wallet.available, v_wallet.enforcement);
+  end if;
+
+  v_entry_id := private.append_entry(
     p_account_id, 'usage', -v_taken, private.draw(p_account_id, v_taken), p_description, p_idempotency_key, v_hash,
-    p_metadata, p_user_id => p_user_id, p_api_key_id => p_api_key_id, p_list_price => p_amount);
-  if p_user_id is not null or p_api_key_id is not null then perform private.count_spending(v_entry, v_taken); end if;
-  return private.receipt(v_entry, false);
+    p_metadata, p_user_id => p_user_id, p_api_key_id => p_api_key_id, p_list_price => p_amount, p_now => v_wallet.now);
+  if v_has_spender then perform private.count_spending(v_entry_id, v_taken); end if;
+  return private.receipt(v_entry_id, v_taken, v_wallet.balance - v_taken, v_wallet.available - v_taken);
 end $$;
 call private.allow('public.deduct_credits', 'service_role');
 
@@ -184,7 +189,7 @@ create function public.refund_credits(
   p_entry_id bigint, p_idempotency_key text, p_amount numeric default null, p_description text default null
 ) returns jsonb language plpgsql security definer set search_path = '' as $$
 declare
-  v_hash bigint := private.request_hash(jsonb_build_array('refund', p_entry_id, p_amount, p_description));
+  v_hash bigint := hash_record_extended(('refund'::text, p_entry_id, p_amount, p_description), 0);
   v_answer jsonb := coalesce(
     case when p_amount is not null then private.amount_refusal(p_amount) end,
     private.request_refusal(p_idempotency_key, p_description, null));
@@ -193,7 +198,7 @@ declare
   v_left numeric;
   v_amount numeric;
   v_draws jsonb;
-  v_entry public.credit_ledger;
+  v_entry_id bigint;
 begin
   if v_answer is not null then return v_answer; end if;
   select * into v_charge from public.credit_ledger where id = p_entry_id;
@@ -214,12 +219,12 @@ begin
 
   v_draws := private.slice_draws(v_charge.draws, v_left - v_amount, v_left);
   perform private.undraw(v_wallet.id, v_draws);
-  v_entry := private.append_entry(
+  v_entry_id := private.append_entry(
     v_wallet.id, 'refund', v_amount, v_draws, p_description, p_idempotency_key, v_hash, p_parent_id => p_entry_id,
     p_user_id => v_charge.user_id, p_api_key_id => v_charge.api_key_id, p_operation => v_charge.operation);
-  perform private.count_spending(v_charge, -v_amount);
-  perform private.tidy(v_wallet.id, v_wallet.now, v_entry.id);
-  return private.receipt(v_entry, false);
+  perform private.count_spending(p_entry_id, -v_amount);
+  perform private.tidy(v_wallet.id, v_wallet.now, v_entry_id);
+  return private.receipt_of(v_entry_id);
 end $$;
 call private.allow('public.refund_credits', 'service_role');
 

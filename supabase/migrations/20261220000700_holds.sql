@@ -68,8 +68,8 @@ create function public.hold_credits(
   p_description text default null, p_metadata jsonb default null, p_user_id uuid default null, p_api_key_id uuid default null
 ) returns jsonb language plpgsql security definer set search_path = '' as $$
 declare
-  v_hash bigint := private.request_hash(jsonb_build_array(
-    'hold', p_amount, p_ttl_seconds, p_description, nullif(p_metadata, '{}')));
+  v_hash bigint := hash_record_extended((
+    'hold'::text, p_amount, p_ttl_seconds, p_description, nullif(p_metadata::text, '{}')), 0);
   v_answer jsonb := coalesce(
     private.amount_refusal(p_amount), private.ttl_refusal(p_ttl_seconds),
     private.request_refusal(p_idempotency_key, p_description, p_metadata));
@@ -86,11 +86,13 @@ begin
 end $$;
 call private.allow('public.hold_credits', 'service_role');
 
-create function private.settlement(p_hold public.credit_holds, p_entry public.credit_ledger, p_replayed boolean)
-returns jsonb language plpgsql stable set search_path = '' as $$
+create function private.settlement(p_hold public.credit_holds, p_entry_id bigint, p_price numeric, p_replayed boolean)
+returns jsonb language plpgsql set search_path = '' as $$
+declare
+  v_receipt jsonb := private.receipt_of(p_entry_id, p_replayed);
 begin
-  return private.receipt(p_entry, p_replayed) || jsonb_build_object(
-    'uncollected', case when p_hold.enforcement = 'test' then 0 else p_entry.list_price + p_entry.amount end);
+  return v_receipt || jsonb_build_object(
+    'uncollected', case when p_hold.enforcement = 'test' then 0 else p_price - (v_receipt -> 'amount')::numeric end);
 end $$;
 
 -- Charges an amount, or what the usage costs under the hold's own terms, or else the whole hold.
@@ -105,7 +107,7 @@ declare
   v_price numeric;
   v_extra numeric := 0;
   v_taken numeric;
-  v_entry public.credit_ledger;
+  v_entry_id bigint;
 begin
   if v_answer is not null then return v_answer; end if;
   if p_amount is not null and p_usage is not null then
@@ -120,7 +122,7 @@ begin
   v_price := coalesce(p_amount, v_hold.list_price);
   if p_usage is not null then
     if v_hold.terms is null then return private.invalid('usage', 'This hold has no operation to price usage by.'); end if;
-    v_answer := private.quote(v_hold.terms, p_usage);
+    v_answer := private.quote(v_hold.terms, p_usage, false);
     if v_answer ->> 'ok' = 'false' then return v_answer; end if;
     v_price := v_answer -> 'total';
   elsif v_hold.terms ? 'free' then
@@ -128,8 +130,8 @@ begin
   end if;
 
   if v_hold.status = 'settled' then
-    select * into v_entry from public.credit_ledger where id = v_hold.entry_id;
-    return case when v_entry.list_price = v_price then private.settlement(v_hold, v_entry, true) else private.hold_closed(v_hold) end;
+    if (select list_price from public.credit_ledger where id = v_hold.entry_id) <> v_price then return private.hold_closed(v_hold); end if;
+    return private.settlement(v_hold, v_hold.entry_id, v_price, true);
   end if;
 
   if v_price > v_hold.amount then
@@ -146,19 +148,19 @@ begin
   if v_taken < v_hold.amount then
     perform private.undraw(v_wallet.id, private.slice_draws(v_hold.draws, v_taken, v_hold.amount));
   end if;
-  v_entry := private.append_entry(
+  v_entry_id := private.append_entry(
     v_wallet.id, 'usage', -v_taken, private.slice_draws(v_hold.draws, 0, v_taken) || private.draw(v_wallet.id, v_extra),
     v_hold.description, p_metadata => coalesce(v_hold.metadata || p_metadata, v_hold.metadata, p_metadata),
     p_user_id => v_hold.user_id, p_api_key_id => v_hold.api_key_id, p_hold_id => p_hold_id,
     p_operation => v_hold.operation, p_usage => coalesce(p_usage, v_hold.usage), p_list_price => v_price);
-  update public.credit_holds set entry_id = v_entry.id where id = p_hold_id;
-  perform private.count_spending(v_entry, v_taken);
-  perform private.record_provider_cost(v_entry, v_hold.operation);
+  update public.credit_holds set entry_id = v_entry_id where id = p_hold_id;
+  if v_hold.user_id <> v_wallet.id or v_hold.api_key_id is not null then perform private.count_spending(v_entry_id, v_taken); end if;
+  perform private.record_provider_cost(v_entry_id, v_hold.operation);
   if v_taken < v_hold.amount then
-    perform private.tidy(v_wallet.id, v_wallet.now, v_entry.id);
-    perform private.notice_drop(v_wallet.id, v_entry.balance_after, false);
+    perform private.tidy(v_wallet.id, v_wallet.now, v_entry_id);
+    perform private.notice_drop(v_wallet.id, v_wallet.balance - v_taken, false);
   end if;
-  return private.settlement(v_hold, v_entry, false);
+  return private.settlement(v_hold, v_entry_id, v_price, false);
 end $$;
 call private.allow('public.settle_hold', 'service_role');
 

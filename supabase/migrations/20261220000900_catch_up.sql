@@ -62,7 +62,7 @@ declare
   v_months integer;
   v_day_end timestamptz;
   v_month_end timestamptz;
-  v_entry public.credit_ledger;
+  v_entry_id bigint;
 begin
   -- Only a personal account is ever welcomed, so making teams earns nothing here.
   select welcomed_at into v_anchor from public.accounts where id = p_account_id and deleted_at is null;
@@ -76,10 +76,10 @@ begin
       v_months := greatest(floor(extract(epoch from p_now - v_anchor) / 86400 / 31), 0);
       while private.add_months(v_anchor, v_months) <= p_now loop v_months := v_months + 1; end loop;
       v_month_end := private.add_months(v_anchor, greatest(v_months, 1));
-      v_entry := private.grant_credits(
+      v_entry_id := private.grant_credits(
         p_account_id, v_plan.monthly_credits, 'plan', v_plan.name || ' plan: monthly credits', p_expires_at => v_month_end);
       update private.account_terms set monthly_granted_until = v_month_end where account_id = p_account_id;
-      update public.credit_balances set allowance_grants = array[private.grant_of(v_entry)] where account_id = p_account_id;
+      update public.credit_balances set allowance_grants = array[private.grant_of(v_entry_id)] where account_id = p_account_id;
     end if;
   end if;
 

@@ -177,6 +177,7 @@ declare
   v_total numeric := coalesce((v_rule -> 'base')::numeric, 0);
   v_lines jsonb;
   v_step numeric(60, 30);
+  v_meters jsonb := v_rule -> 'meters';
   v_meter jsonb;
   v_name text;
   v_quantity numeric;
@@ -185,8 +186,8 @@ begin
   if jsonb_typeof(v_usage) <> 'object' then return private.invalid('usage', 'Usage is an object of meters and quantities.'); end if;
   if p_explains then v_lines := private.quote_line('base', 'Base price', 0, v_total); end if;
 
-  for i in 0 .. coalesce(jsonb_array_length(v_rule -> 'meters'), 0) - 1 loop
-    v_meter := v_rule -> 'meters' -> i;
+  for i in 0 .. coalesce(jsonb_array_length(v_meters), 0) - 1 loop
+    v_meter := v_meters -> i;
     v_name := v_meter ->> 'name';
     v_unknown := v_unknown - v_name;
     v_quantity := case when jsonb_typeof(v_usage -> v_name) <> 'number' then -1 else (v_usage -> v_name)::numeric end;
@@ -208,10 +209,12 @@ begin
     return private.invalid('usage', format('This operation has no meter "%s".', (select left(min(key), 60) from jsonb_object_keys(v_unknown) key)));
   end if;
 
-  if coalesce(v_usage -> (v_rule #>> '{bulk,meter}'), '0') >= v_rule #> '{bulk,from}' then
-    v_next := v_total * (100 - (v_rule #> '{bulk,percent}')::numeric) * 0.01;
-    v_lines := v_lines || private.quote_line('bulk', format('Bulk discount, %s%%', v_rule #>> '{bulk,percent}'), v_total, v_next);
-    v_total := v_next;
+  if v_rule ? 'bulk' then
+    if coalesce(v_usage -> (v_rule #>> '{bulk,meter}'), '0') >= v_rule #> '{bulk,from}' then
+      v_next := v_total * (100 - (v_rule #> '{bulk,percent}')::numeric) * 0.01;
+      v_lines := v_lines || private.quote_line('bulk', format('Bulk discount, %s%%', v_rule #>> '{bulk,percent}'), v_total, v_next);
+      v_total := v_next;
+    end if;
   end if;
   if p_terms ? 'discount_percent' then
     v_next := v_total * (100 - (p_terms -> 'discount_percent')::numeric) * 0.01;
@@ -243,7 +246,7 @@ create function private.provider_cost(p_rule jsonb, p_usage jsonb) returns numer
   from jsonb_array_elements(p_rule -> 'meters') meter
 $$;
 
-create function private.record_provider_cost(p_entry public.credit_ledger, p_operation text) returns void
+create function private.record_provider_cost(p_entry_id bigint, p_operation text) returns void
 language plpgsql set search_path = '' as $$
 declare
   v_rule jsonb;
@@ -251,8 +254,8 @@ begin
   select price into v_rule from private.provider_prices where operation = p_operation;
   if not found then return; end if;
   insert into private.provider_costs (entry_id, account_id, cost, currency)
-  select p_entry.id, p_entry.account_id, trim_scale(round(private.provider_cost(v_rule, p_entry.usage) * 10::numeric ^ c.exponent, 10)), c.code
-  from public.settings s join public.currencies c on c.code = s.currency;
+  select e.id, e.account_id, trim_scale(round(private.provider_cost(v_rule, e.usage) * 10::numeric ^ c.exponent, 10)), c.code
+  from public.credit_ledger e, public.settings s join public.currencies c on c.code = s.currency where e.id = p_entry_id;
 end $$;
 
 -- The admin's "try it": prices a rule that has not been saved.

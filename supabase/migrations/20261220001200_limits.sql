@@ -66,71 +66,78 @@ returns jsonb language sql set search_path = '' as $$
 $$;
 
 -- Counts a request against one rate limit. The answer is a refusal, or {rate_limit: what is left}.
-create function private.count_request(p_owner_id uuid, p_name text, p_limit integer, p_seconds integer, p_now timestamptz)
-returns jsonb language plpgsql set search_path = '' as $$
+-- Given the answer for other limits, it answers for the tightest. A request that those refused is not counted,
+-- so that retrying too soon does not use up the day.
+create function private.count_request(
+  p_owner_id uuid, p_name text, p_limit integer, p_seconds integer, p_now timestamptz, p_so_far jsonb default null
+) returns jsonb language plpgsql set search_path = '' as $$
 declare
-  v_counter private.counters := private.count_use(p_owner_id, p_name, p_now, p_now + make_interval(secs => p_seconds));
-  v_state jsonb := jsonb_build_object('rate_limit', jsonb_build_object(
-    'limit', p_limit, 'window', p_seconds, 'remaining', greatest(p_limit - v_counter.used, 0),
-    'reset', private.seconds_until(v_counter.resets_at, p_now)));
+  v_counter private.counters;
+  v_state jsonb;
 begin
-  if v_counter.used <= p_limit then return v_state; end if;
-  return private.try_later(
-    'rate_limited',
-    format('The limit is %s requests per %s.', p_limit, case p_seconds when 60 then 'minute' when 3600 then 'hour' else 'day' end),
-    v_counter.resets_at, v_state);
+  if p_so_far ? 'code' then return p_so_far; end if;
+  v_counter := private.count_use(p_owner_id, p_name, p_now, p_now + make_interval(secs => p_seconds));
+  v_state := jsonb_build_object('rate_limit', jsonb_build_object(
+    'limit', p_limit, 'window', p_seconds, 'remaining', greatest(p_limit - v_counter.used, 0),
+    'reset', ceil(date_part('epoch', v_counter.resets_at - p_now))::integer));
+
+  if v_counter.used > p_limit then
+    return private.try_later(
+      'rate_limited',
+      format('The limit is %s requests per %s.', p_limit, case p_seconds when 60 then 'minute' when 3600 then 'hour' else 'day' end),
+      v_counter.resets_at, v_state);
+  end if;
+  if p_so_far is null then return v_state; end if;
+  return case when v_state #> '{rate_limit,remaining}' < p_so_far #> '{rate_limit,remaining}' then v_state else p_so_far end;
 end $$;
 
--- Counts a request against the key's and the plan's rate limits, and answers for the tightest of them.
--- A refused request stops at the limit that refused it, so that retrying too soon does not use up the day.
-create function private.count_requests(p_wallet private.wallet, p_entitlements jsonb, p_api_key_id uuid)
+-- Counts a request against the key's and the plan's rate limits, shortest window first.
+create function private.count_requests(p_account_id uuid, p_limits jsonb, p_api_key_id uuid, p_now timestamptz)
 returns jsonb language plpgsql set search_path = '' as $$
 declare
-  v_names text[] := '{null, requests_per_minute, requests_per_hour, requests_per_day}';
-  v_seconds constant integer[] := '{60, 60, 3600, 86400}';
-  v_limits jsonb := p_entitlements;
+  v_key_limit integer;
   v_state jsonb;
-  v_tightest jsonb;
 begin
   if p_api_key_id is not null then
-    v_names[1] := 'key:' || p_api_key_id;
-    v_limits := v_limits || jsonb_strip_nulls(jsonb_build_object(v_names[1], (select requests_per_minute from private.api_keys where id = p_api_key_id)));
+    select requests_per_minute into v_key_limit from private.api_keys where id = p_api_key_id;
+    if v_key_limit is not null then v_state := private.count_request(p_account_id, 'key:' || p_api_key_id, v_key_limit, 60, p_now); end if;
   end if;
-  for i in 1 .. 4 loop
-    continue when v_limits -> v_names[i] is null;
-    v_state := private.count_request(p_wallet.id, v_names[i], (v_limits -> v_names[i])::integer, v_seconds[i], p_wallet.now);
-    if v_state ? 'code' then
-      -- A longer window may be full too, and then that is how long there is to wait.
-      return v_state || jsonb_build_object('retry_after', (
-        select private.seconds_until(max(resets_at), p_wallet.now) from private.counters
-        where owner_id = p_wallet.id and name = any (v_names) and to_jsonb(used) >= v_limits -> name));
-    elsif v_tightest is null then
-      v_tightest := v_state;
-    elsif v_state #> '{rate_limit,remaining}' < v_tightest #> '{rate_limit,remaining}' then
-      v_tightest := v_state;
-    end if;
-  end loop;
-  return coalesce(v_tightest, '{}');
+  if p_limits ? 'requests_per_minute' then
+    v_state := private.count_request(p_account_id, 'requests_per_minute', (p_limits -> 'requests_per_minute')::integer, 60, p_now, v_state);
+  end if;
+  if p_limits ? 'requests_per_hour' then
+    v_state := private.count_request(p_account_id, 'requests_per_hour', (p_limits -> 'requests_per_hour')::integer, 3600, p_now, v_state);
+  end if;
+  if p_limits ? 'requests_per_day' then
+    v_state := private.count_request(p_account_id, 'requests_per_day', (p_limits -> 'requests_per_day')::integer, 86400, p_now, v_state);
+  end if;
+
+  if v_state ? 'code' then
+    -- A longer window may be full too, and then that is how long there is to wait.
+    return v_state || jsonb_build_object('retry_after', (
+      select private.seconds_until(max(resets_at), p_now) from private.counters
+      where owner_id = p_account_id and case
+        when name = 'key:' || p_api_key_id then used >= v_key_limit
+        when name = any (private.limit_names()) then to_jsonb(used) >= p_limits -> name end));
+  end if;
+  return coalesce(v_state, '{}');
 end $$;
 
 -- Adds a charge to its member's and its key's totals; or, with a negative amount, takes a refund of it off.
-create function private.count_spending(p_charge public.credit_ledger, p_amount numeric) returns void
+create function private.count_spending(p_charge_id bigint, p_amount numeric) returns void
 language plpgsql set search_path = '' as $$
-declare
-  v_spender_id uuid;
-  v_day date := p_charge.created_at at time zone 'UTC';
 begin
-  foreach v_spender_id in array array[nullif(p_charge.user_id, p_charge.account_id), p_charge.api_key_id] loop
-    continue when v_spender_id is null;
-    insert into private.spending as s values (p_charge.account_id, v_spender_id, p_amount, v_day, p_amount, p_amount)
-    on conflict (account_id, spender_id) do update set
-      total = s.total + p_amount,
-      day = greatest(s.day, v_day),
-      in_day = case when s.day = v_day then s.in_day + p_amount when s.day < v_day then p_amount else s.in_day end,
-      in_month = case
-        when to_char(s.day, 'YYYYMM') = to_char(v_day, 'YYYYMM') then s.in_month + p_amount
-        when s.day < v_day then p_amount else s.in_month end;
-  end loop;
+  insert into private.spending as s
+  select account_id, spender_id, p_amount, created_at at time zone 'UTC', p_amount, p_amount
+  from public.credit_ledger, unnest(array[nullif(user_id, account_id), api_key_id]) spender_id
+  where id = p_charge_id and spender_id is not null
+  on conflict (account_id, spender_id) do update set
+    total = s.total + p_amount,
+    day = greatest(s.day, excluded.day),
+    in_day = case when s.day = excluded.day then s.in_day + p_amount when s.day < excluded.day then p_amount else s.in_day end,
+    in_month = case
+      when to_char(s.day, 'YYYYMM') = to_char(excluded.day, 'YYYYMM') then s.in_month + p_amount
+      when s.day < excluded.day then p_amount else s.in_month end;
 end $$;
 
 create function private.spent_by(
@@ -212,7 +219,6 @@ end $$;
 create function private.spend_refusal(p_wallet private.wallet, p_price numeric, p_user_id uuid, p_api_key_id uuid)
 returns jsonb language plpgsql set search_path = '' as $$
 begin
-  if p_wallet.status = 'active' and not p_wallet.is_deleted and p_price <= p_wallet.available and coalesce(p_user_id, p_api_key_id) is null then return null; end if;
   return coalesce(
     private.spender_refusal(p_wallet, p_user_id, p_api_key_id),
     private.funds_refusal(p_wallet, p_price, p_user_id, p_api_key_id));

@@ -1,10 +1,13 @@
 -- Estimating, holding and charging for an operation, with the plan's prices, entitlements and limits.
 
--- An operation as it stands for one account. `operation` is null if there is no such operation.
+-- An operation as it stands for one account. `refusal` is set if there is no such operation.
 create type private.offer as (
-  operation text, terms jsonb, entitlements jsonb, required_entitlement text, hold_seconds integer,
-  quota jsonb, is_quota_used_up boolean
+  refusal jsonb, operation text, terms jsonb, entitlements jsonb, required_entitlement text, hold_seconds integer,
+  has_provider_price boolean, quota jsonb, is_quota_used_up boolean
 );
+
+-- What a metered request costs, and how its rate limit stands. Without a price, the answer is a refusal.
+create type private.verdict as (price numeric, answer jsonb);
 
 -- Without an account, the terms are the free plan's.
 create function private.find_offer(p_operation text, p_account_id uuid, p_now timestamptz, p_uses_ahead integer default 0)
@@ -15,9 +18,10 @@ declare
   v_alters_prices boolean;
   v_plan record;
 begin
-  select key, jsonb_build_object('rule', price), required_entitlement, hold_seconds
-  into v_offer.operation, v_offer.terms, v_offer.required_entitlement, v_offer.hold_seconds
-  from public.operations where key = p_operation and not archived;
+  select key, jsonb_build_object('rule', o.price), required_entitlement, hold_seconds, p.operation is not null
+  into v_offer.operation, v_offer.terms, v_offer.required_entitlement, v_offer.hold_seconds, v_offer.has_provider_price
+  from public.operations o left join private.provider_prices p on p.operation = o.key where key = p_operation and not archived;
+  if not found then v_offer.refusal := private.refusal('not_found', format('There is no operation "%s".', left(p_operation, 100))); end if;
 
   select plan_id, entitlements, alters_prices into v_plan_id, v_offer.entitlements, v_alters_prices
   from private.account_terms where account_id = p_account_id;
@@ -49,14 +53,9 @@ begin
   return 'quota:' || (p_offer.quota ->> 'per') || ':' || p_offer.operation;
 end $$;
 
-create function private.price_offer(p_offer private.offer, p_operation text, p_usage jsonb, p_explains boolean default true)
-returns jsonb language plpgsql set search_path = '' as $$
-begin
-  if p_offer.operation is null then
-    return private.refusal('not_found', format('There is no operation "%s".', left(p_operation, 100)));
-  end if;
-  return private.quote(p_offer.terms, p_usage, p_explains);
-end $$;
+create function private.price_offer(p_offer private.offer, p_usage jsonb) returns jsonb language sql set search_path = '' as $$
+  select coalesce(p_offer.refusal, private.quote(p_offer.terms, p_usage))
+$$;
 
 -- Adds to a quote whether an account can pay it.
 create function private.with_funds(p_quote jsonb, p_account_id uuid) returns jsonb language plpgsql set search_path = '' as $$
@@ -78,7 +77,7 @@ begin
     perform private.touch(p_account_id);
   end if;
   return private.with_funds(
-    private.price_offer(private.find_offer(p_operation, p_account_id, private.now()), p_operation, p_usage), p_account_id);
+    private.price_offer(private.find_offer(p_operation, p_account_id, private.now()), p_usage), p_account_id);
 end $$;
 call private.allow('public.estimate_cost', 'anon, authenticated, service_role');
 
@@ -99,7 +98,7 @@ begin
 
   for i in 0 .. jsonb_array_length(p_usages) - 1 loop
     v_offer := private.find_offer(p_operation, p_account_id, private.now(), p_uses_ahead => i);
-    v_quote := private.price_offer(v_offer, p_operation, p_usages -> i);
+    v_quote := private.price_offer(v_offer, p_usages -> i);
     if v_quote ? 'code' then return v_quote; end if;
     v_total := v_total + (v_quote -> 'total')::numeric;
     v_lines := v_lines || (v_quote -> 'breakdown');
@@ -129,31 +128,41 @@ begin
   return null;
 end $$;
 
--- Decides one metered request. The answer is a refusal, or the quote with the state of the rate limit.
+-- Decides one metered request.
 create function private.admit(
-  p_wallet private.wallet, p_offer private.offer, p_operation text, p_usage jsonb, p_user_id uuid, p_api_key_id uuid, p_is_hold boolean
-) returns jsonb language plpgsql set search_path = '' as $$
+  p_wallet private.wallet, p_offer private.offer, p_usage jsonb, p_user_id uuid, p_api_key_id uuid, p_is_hold boolean
+) returns private.verdict language plpgsql set search_path = '' as $$
 declare
-  v_quote jsonb := coalesce(private.spender_refusal(p_wallet, p_user_id, p_api_key_id), private.price_offer(p_offer, p_operation, p_usage, false));
+  v_has_spender boolean := p_user_id <> p_wallet.id or p_api_key_id is not null;
+  v_quote jsonb;
+  v_price numeric;
   v_rate jsonb;
   v_refusal jsonb;
 begin
-  if v_quote ? 'code' then return v_quote; end if;
-  if p_offer.required_entitlement is not null and not private.is_entitled(p_offer.entitlements, p_offer.required_entitlement) then
-    return private.refusal('forbidden', 'Your plan does not include this.', jsonb_build_object('entitlement', p_offer.required_entitlement));
+  if v_has_spender or not p_wallet.is_plain then v_refusal := private.spender_refusal(p_wallet, p_user_id, p_api_key_id); end if;
+  v_quote := coalesce(v_refusal, p_offer.refusal, private.quote(p_offer.terms, p_usage, false));
+  v_price := (v_quote -> 'total')::numeric;
+  if v_price is null then return (null, v_quote)::private.verdict; end if;
+  if p_offer.required_entitlement is not null then
+    if not private.is_entitled(p_offer.entitlements, p_offer.required_entitlement) then
+      return (null, private.refusal(
+        'forbidden', 'Your plan does not include this.', jsonb_build_object('entitlement', p_offer.required_entitlement)))::private.verdict;
+    end if;
   end if;
 
-  v_rate := private.count_requests(p_wallet, p_offer.entitlements, p_api_key_id);
+  v_rate := private.count_requests(p_wallet.id, p_offer.entitlements, p_api_key_id, p_wallet.now);
   if v_rate ? 'code' then
     v_refusal := v_rate;
   elsif p_is_hold or p_offer.is_quota_used_up then
     v_refusal := private.capacity_refusal(p_wallet, p_offer, p_is_hold);
   end if;
-  v_refusal := coalesce(v_refusal, private.funds_refusal(p_wallet, (v_quote -> 'total')::numeric, p_user_id, p_api_key_id));
-  if v_refusal is null then return v_quote || v_rate; end if;
+  if v_has_spender or v_price > p_wallet.available then
+    v_refusal := coalesce(v_refusal, private.funds_refusal(p_wallet, v_price, p_user_id, p_api_key_id));
+  end if;
+  if v_refusal is null then return (v_price, v_rate)::private.verdict; end if;
 
   perform private.note_failure(p_wallet);
-  return private.quote(p_offer.terms, p_usage) - 'total' || v_rate || v_refusal;
+  return (null, private.quote(p_offer.terms, p_usage) - 'total' || v_rate || v_refusal)::private.verdict;
 end $$;
 
 -- Counts a use of the quota, if there is one with room, and says which counter and window it went to.
@@ -170,12 +179,13 @@ create function public.charge_operation(
   p_metadata jsonb default null, p_user_id uuid default null, p_api_key_id uuid default null
 ) returns jsonb language plpgsql security definer set search_path = '' as $$
 declare
-  v_hash bigint := private.request_hash(jsonb_build_array('charge', p_operation, nullif(p_usage, '{}'), p_description, nullif(p_metadata, '{}')));
+  v_hash bigint := hash_record_extended(('charge'::text, p_operation, nullif(p_usage, '{}'), p_description, nullif(p_metadata::text, '{}')), 0);
   v_answer jsonb := private.request_refusal(p_idempotency_key, p_description, p_metadata);
   v_wallet private.wallet;
   v_offer private.offer;
+  v_verdict private.verdict;
   v_taken numeric;
-  v_entry public.credit_ledger;
+  v_entry_id bigint;
 begin
   if v_answer is not null then return v_answer; end if;
 
@@ -184,18 +194,19 @@ begin
   if v_answer is not null then return v_answer; end if;
 
   v_offer := private.find_offer(p_operation, p_account_id, v_wallet.now);
-  v_answer := private.admit(v_wallet, v_offer, p_operation, p_usage, p_user_id, p_api_key_id, false);
-  if v_answer ? 'code' then return v_answer; end if;
+  v_verdict := private.admit(v_wallet, v_offer, p_usage, p_user_id, p_api_key_id, false);
+  if v_verdict.price is null then return v_verdict.answer; end if;
 
   if v_offer.quota is not null then perform private.use_quota(v_wallet, v_offer); end if;
-  v_taken := private.collectable((v_answer -> 'total')::numeric, v_wallet.available, v_wallet.enforcement);
-  v_entry := private.append_entry(
+  v_taken := v_verdict.price;
+  if not v_wallet.is_plain then v_taken := private.collectable(v_taken, v_wallet.available, v_wallet.enforcement); end if;
+  v_entry_id := private.append_entry(
     p_account_id, 'usage', -v_taken, private.draw(p_account_id, v_taken), p_description, p_idempotency_key, v_hash, p_metadata,
     p_user_id => p_user_id, p_api_key_id => p_api_key_id, p_operation => p_operation, p_usage => p_usage,
-    p_list_price => (v_answer -> 'total')::numeric);
-  if p_user_id is not null or p_api_key_id is not null then perform private.count_spending(v_entry, v_taken); end if;
-  perform private.record_provider_cost(v_entry, p_operation);
-  return private.receipt(v_entry, false) || (v_answer - 'total' - 'breakdown');
+    p_list_price => v_verdict.price, p_now => v_wallet.now);
+  if p_user_id <> p_account_id or p_api_key_id is not null then perform private.count_spending(v_entry_id, v_taken); end if;
+  if v_offer.has_provider_price then perform private.record_provider_cost(v_entry_id, p_operation); end if;
+  return private.receipt(v_entry_id, v_taken, v_wallet.balance - v_taken, v_wallet.available - v_taken) || v_verdict.answer;
 end $$;
 call private.allow('public.charge_operation', 'service_role');
 
@@ -208,14 +219,15 @@ create function public.hold_operation(
   p_api_key_id uuid default null, p_runs_work boolean default false, p_session_id uuid default null
 ) returns jsonb language plpgsql security definer set search_path = '' as $$
 declare
-  v_hash bigint := private.request_hash(jsonb_build_array(
-    'hold', p_operation, nullif(p_usage, '{}'), p_ttl_seconds, p_description, nullif(p_metadata, '{}')));
+  v_hash bigint := hash_record_extended((
+    'hold'::text, p_operation, nullif(p_usage, '{}'), p_ttl_seconds, p_description, nullif(p_metadata::text, '{}')), 0);
   v_answer jsonb := coalesce(
     private.request_refusal(p_idempotency_key, p_description, p_metadata),
     case when p_ttl_seconds is not null then private.ttl_refusal(p_ttl_seconds) end,
     case when p_session_id is not null then private.session_refusal(p_session_id) end);
   v_wallet private.wallet;
   v_offer private.offer;
+  v_verdict private.verdict;
   v_quota private.counters;
 begin
   if v_answer is not null then return v_answer; end if;
@@ -237,12 +249,12 @@ begin
     perform set_config('response.status', '', true);
   end if;
 
-  v_answer := private.admit(v_wallet, v_offer, p_operation, p_usage, p_user_id, p_api_key_id, true);
-  if v_answer ? 'code' then return v_answer; end if;
+  v_verdict := private.admit(v_wallet, v_offer, p_usage, p_user_id, p_api_key_id, true);
+  if v_verdict.price is null then return v_verdict.answer; end if;
 
   v_quota := private.use_quota(v_wallet, v_offer);
-  return (v_answer - 'total' - 'breakdown') || private.open_hold(
-    v_wallet, (v_answer -> 'total')::numeric, p_idempotency_key, v_hash, coalesce(p_ttl_seconds, v_offer.hold_seconds),
+  return v_verdict.answer || private.open_hold(
+    v_wallet, v_verdict.price, p_idempotency_key, v_hash, coalesce(p_ttl_seconds, v_offer.hold_seconds),
     p_description, p_metadata, p_user_id, p_api_key_id, p_operation, p_usage, v_offer.terms, v_quota.name, v_quota.resets_at)
     || jsonb_build_object('entitlements', v_offer.entitlements);
 end $$;
@@ -262,7 +274,7 @@ declare
 begin
   if coalesce(v_limit, 0) = 0 then return private.refusal('unauthenticated', 'Sign in first.'); end if;
   if p_visitor_id is null then return private.invalid('visitor_id', 'A visitor needs an id.'); end if;
-  v_quote := private.price_offer(v_offer, p_operation, p_usage);
+  v_quote := private.price_offer(v_offer, p_usage);
   if v_quote ? 'code' then return v_quote; end if;
 
   v_counter := private.count_use(p_visitor_id, 'visitor:' || p_operation, v_now, date_trunc('day', v_now, 'UTC') + interval '24 hours');

@@ -194,7 +194,7 @@ declare
   v_month private.plan_months := (select m from private.plan_months m where id = p_month_id);
   v_order public.orders := (select o from public.orders o where id = v_month.order_id);
   v_months integer := (select count(*) from private.plan_months where order_id = v_order.id);
-  v_entry public.credit_ledger;
+  v_entry_id bigint;
 begin
   perform private.tidy(v_month.account_id, v_month.due_at - interval '1 microsecond');
   if not exists (
@@ -204,13 +204,13 @@ begin
   end if;
 
   if v_month.credits > 0 then
-    v_entry := private.grant_credits(
+    v_entry_id := private.grant_credits(
       v_month.account_id, v_month.credits, 'plan',
       (select name from public.plans where id = v_month.plan_id)
         || case when v_month.credits < v_month.allowance then ' plan: extra credits for the upgrade' else ' plan: monthly credits' end,
       'system:month:' || v_month.id, v_month.expires_at, v_order.price > 0, v_order.id, v_month.unit_value, v_order.currency);
   end if;
-  update private.plan_months set granted = true, has_rolled = true, grant_id = private.grant_of(v_entry) where id = p_month_id;
+  update private.plan_months set granted = true, has_rolled = true, grant_id = private.grant_of(v_entry_id) where id = p_month_id;
   update public.credit_balances set allowance_grants = (
     select array_agg(grant_id order by id) from private.plan_months
     where series_id = v_month.series_id and starts_at = v_month.starts_at and grant_id is not null)

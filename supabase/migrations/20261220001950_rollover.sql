@@ -5,7 +5,7 @@
 create table private.rollovers (
   series_id uuid not null,
   starts_at timestamptz not null,
-  grant_id bigint not null references public.credit_grants,
+  grant_id bigint not null,
   carried numeric(21, 6) not null,
   expired numeric(21, 6) not null,
   forfeited numeric(21, 6) not null,

@@ -129,9 +129,9 @@ begin
 
   insert into private.redemptions values (v_code.id, p_user_id);
   update private.promo_codes set uses = uses + 1 where id = v_code.id;
-  return private.receipt(private.grant_credits(
+  return private.receipt_of(private.grant_credits(
     p_account_id, v_code.credits, 'promo', 'Promo code ' || v_code.code, format('system:promo:%s:%s', v_code.id, p_user_id),
-    v_wallet.now + make_interval(hours => 24 * v_code.valid_days), p_user_id => p_user_id), false);
+    v_wallet.now + make_interval(hours => 24 * v_code.valid_days), p_user_id => p_user_id));
 end $$;
 call private.allow('public.redeem_code', 'service_role');
 

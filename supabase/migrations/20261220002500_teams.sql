@@ -255,13 +255,14 @@ call private.allow('public.hand_over_team', 'authenticated');
 create function public.transfer_credits(p_from_id uuid, p_to_id uuid, p_user_id uuid, p_amount numeric, p_idempotency_key text)
 returns jsonb language plpgsql security definer set search_path = '' as $$
 declare
-  v_hash bigint := private.request_hash(jsonb_build_array('transfer', p_to_id, p_amount));
+  v_hash bigint := hash_record_extended(('transfer'::text, p_to_id, p_amount), 0);
   v_answer jsonb := coalesce(private.amount_refusal(p_amount), private.request_refusal(p_idempotency_key, null, null));
   v_from private.wallet;
   v_to private.wallet;
   v_grant_ids bigint[];
   v_movable numeric;
-  v_entry public.credit_ledger;
+  v_draws jsonb;
+  v_entry_id bigint;
 begin
   if v_answer is not null then return v_answer; end if;
   if p_from_id = p_to_id then return private.invalid('to_account_id', 'Choose another account.'); end if;
@@ -286,15 +287,16 @@ begin
     return private.refusal('invalid_amount', 'This would take the other balance above 999,999,999.999999.');
   end if;
 
-  v_entry := private.append_entry(
-    p_from_id, 'transfer', -p_amount, (private.draw_from(v_grant_ids, p_amount)).draws, 'Moved to another account',
+  v_draws := (private.draw_from(v_grant_ids, p_amount)).draws;
+  v_entry_id := private.append_entry(
+    p_from_id, 'transfer', -p_amount, v_draws, 'Moved to another account',
     p_idempotency_key, v_hash, jsonb_build_object('to_account_id', p_to_id), p_user_id => p_user_id);
   perform private.grant_credits(
     p_to_id, sum(d.amount), 'transfer', 'Moved from another account', p_is_paid => true, p_unit_value => g.unit_value,
     p_currency => g.currency, p_metadata => jsonb_build_object('from_account_id', p_from_id), p_user_id => p_user_id)
-  from private.each_draw(v_entry.draws) d join public.credit_grants g on g.id = d.grant_id group by g.unit_value, g.currency;
+  from private.each_draw(v_draws) d join public.credit_grants g on g.id = d.grant_id group by g.unit_value, g.currency;
   perform private.tidy(p_to_id, v_to.now);
-  return private.receipt(v_entry, false);
+  return private.receipt_of(v_entry_id);
 end $$;
 call private.allow('public.transfer_credits', 'service_role');
 

@@ -96,7 +96,7 @@ create function public.admin_remove_credits(p_account_id uuid, p_amount numeric,
 returns jsonb language plpgsql security definer set search_path = '' as $$
 declare
   v_key text := 'admin:' || p_request_id;
-  v_hash bigint := private.request_hash(jsonb_build_array('remove', p_amount));
+  v_hash bigint := hash_record_extended(('remove'::text, p_amount), 0);
   v_wallet private.wallet;
   v_answer jsonb;
 begin
@@ -108,8 +108,8 @@ begin
     case when p_amount > v_wallet.available then private.shortfall(p_amount, v_wallet.available) end);
   if v_answer is not null then return v_answer; end if;
 
-  return private.audit_receipt('credits.remove', p_account_id, private.receipt(private.append_entry(
-    p_account_id, 'adjustment', -p_amount, private.draw(p_account_id, p_amount), 'Removed by support', v_key, v_hash), false),
+  return private.audit_receipt('credits.remove', p_account_id, private.receipt_of(private.append_entry(
+    p_account_id, 'adjustment', -p_amount, private.draw(p_account_id, p_amount), 'Removed by support', v_key, v_hash)),
     v_wallet.balance, p_reason);
 end $$;
 call private.allow('public.admin_remove_credits', 'authenticated');
