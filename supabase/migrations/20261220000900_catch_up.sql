@@ -9,12 +9,14 @@ begin
     p_grant.account_id, 'expiry', -p_amount, private.one_draw(p_grant.id, p_amount), p_description, p_parent_id => p_parent_id);
 end $$;
 
--- Restores the rules after credits arrived or came back: those past their date expire, and paid ones repay debt.
+-- Restores the rules after credits arrived or came back: a plan's cover its overdrafts, those past their date expire,
+-- and paid ones repay debt.
 create function private.tidy(p_account_id uuid, p_at timestamptz, p_parent_id bigint default null) returns void
 language plpgsql set search_path = '' as $$
 declare
   v_grant public.credit_grants;
 begin
+  perform private.cover_overdraft(o, p_at, p_parent_id) from private.overdrafts o where account_id = p_account_id and starts_at <= p_at;
   loop
     select * into v_grant from public.credit_grants
     where account_id = p_account_id and has_credits and expires_at <= p_at order by expires_at, is_paid, id limit 1;

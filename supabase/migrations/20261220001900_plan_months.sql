@@ -73,7 +73,8 @@ language sql stable set search_path = '' as $$
   group by m.starts_at, m.ends_at
 $$;
 
--- Lowers a month from one allowance to another. If it was granted before we heard, what is unspent of the difference expires.
+-- Lowers a month from one allowance to another. If it was granted before we heard, what is unspent of the difference
+-- expires, and the rest is an overdraft.
 create function private.lower_month(p_month private.plan_months, p_from numeric, p_to numeric) returns void
 language plpgsql set search_path = '' as $$
 declare
@@ -81,6 +82,7 @@ declare
   v_cut numeric := p_month.credits - trunc(p_month.credits * p_to / p_from, 6);
   v_lapsed numeric := least(v_cut, v_grant.lapsed);
   v_unspent numeric := least(v_cut - v_lapsed, v_grant.remaining);
+  v_taken numeric := least(v_cut - v_lapsed - v_unspent, private.taken_from(v_grant));
 begin
   update private.plan_months set
     credits = credits - v_cut, allowance = trunc(allowance * p_to / p_from, 6), withdrawn = withdrawn + case when granted then v_cut else 0 end
@@ -91,7 +93,8 @@ begin
   if v_unspent > 0 then
     perform private.expire_credits(v_grant, v_unspent, 'Plan credits withdrawn: the plan was changed before this month began', null);
   end if;
-  perform private.forfeit(v_grant, least(v_cut - v_lapsed - v_unspent, private.taken_from(v_grant)));
+  perform private.forfeit(v_grant, v_taken);
+  perform private.overdraw(p_month, v_grant.id, v_cut - v_lapsed - v_unspent - v_taken);
   perform private.claw_back(p_month.order_id, p_month.account_id, p_month.due_at);
 end $$;
 

@@ -13,6 +13,71 @@ create table private.rollovers (
 );
 call private.protect('private.rollovers');
 
+-- What was spent or held of a grant in a month that, as we heard later, should not have had those credits.
+-- It comes out of the plan's other credits, up to the month in which we heard. What they cannot cover is not owed.
+create table private.overdrafts (
+  id bigint generated always as identity primary key,
+  account_id uuid not null references public.accounts,
+  series_id uuid not null,
+  starts_at timestamptz not null,
+  grant_id bigint not null references public.credit_grants,
+  amount numeric(21, 6) not null check (amount >= 0),
+  heard_at timestamptz not null default private.now()
+);
+create index on private.overdrafts (account_id);
+call private.protect('private.overdrafts');
+
+create function private.overdraw(p_month private.plan_months, p_grant_id bigint, p_amount numeric) returns void
+language sql set search_path = '' as $$
+  insert into private.overdrafts (account_id, series_id, starts_at, grant_id, amount)
+  select p_month.account_id, p_month.series_id, p_month.starts_at, p_grant_id, p_amount where p_amount > 0
+$$;
+
+-- The covering grant counts as spent and the overdrawn one as expired, as they would have on time: a refund goes by that.
+create function private.cover_overdraft(p_overdraft private.overdrafts, p_at timestamptz, p_parent_id bigint) returns void
+language plpgsql set search_path = '' as $$
+declare
+  v_left numeric := p_overdraft.amount;
+  v_grant public.credit_grants;
+  v_lapsed numeric;
+  v_unspent numeric;
+  v_grant_ids bigint[] := '{}';
+begin
+  for v_grant in
+    select g.* from private.plan_months m join public.credit_grants g on g.id = m.grant_id
+    where m.series_id = p_overdraft.series_id and m.starts_at <= p_overdraft.starts_at
+      and g.expires_at > p_overdraft.starts_at and g.remaining + g.lapsed > 0
+    order by g.expires_at, g.is_paid, g.id
+  loop
+    exit when v_left = 0;
+    v_lapsed := least(v_left, v_grant.lapsed);
+    v_unspent := least(v_left - v_lapsed, v_grant.remaining);
+    if v_unspent > 0 then
+      perform private.expire_credits(
+        v_grant, v_unspent, 'Plan credits withdrawn: they stand in for ones that were used after the plan was changed', p_parent_id);
+    end if;
+    update public.credit_grants set lapsed = lapsed - v_lapsed, expired = expired - v_lapsed - v_unspent where id = v_grant.id;
+    update public.credit_grants set expired = expired + v_lapsed + v_unspent where id = p_overdraft.grant_id;
+    v_left := v_left - v_lapsed - v_unspent;
+    v_grant_ids := v_grant_ids || v_grant.id || p_overdraft.grant_id;
+  end loop;
+  update private.overdrafts set amount = v_left where id = p_overdraft.id and amount <> v_left;
+  perform private.claw_back(order_id, account_id, p_at, p_parent_id) from public.credit_grants where id = any (v_grant_ids);
+end $$;
+
+-- Moves overdrafts on into a month that began before we heard, and drops the others. Their credits were never
+-- the customer's to carry, so they take up no room there.
+create function private.carry_overdrafts(p_month private.plan_months) returns void language sql set search_path = '' as $$
+  delete from private.overdrafts where account_id = p_month.account_id and series_id = p_month.series_id and heard_at < p_month.starts_at;
+  with moved as (
+    update private.overdrafts set starts_at = p_month.starts_at
+    where account_id = p_month.account_id and series_id = p_month.series_id and starts_at < p_month.starts_at returning grant_id, amount
+  )
+  update private.rollovers r set carried = greatest(r.carried - o.amount, 0)
+  from (select grant_id, sum(amount) as amount from moved group by 1) o
+  where (r.series_id, r.starts_at, r.grant_id) = (p_month.series_id, p_month.starts_at, o.grant_id)
+$$;
+
 -- The series' earlier grants that a month may carry, newest first. Those that were alive when the month was paid for
 -- count, even if they lapsed before we heard of the payment.
 create function private.leftovers(p_month private.plan_months) returns setof public.credit_grants
@@ -23,12 +88,13 @@ language sql stable set search_path = '' as $$
 $$;
 
 -- How much a month may carry, by the plan that was paid for when it began. One that only adds to a month in progress
--- carries everything. What an undone rollover carried, and has been spent since, still takes up room.
+-- carries everything. What an undone rollover carried, and has been spent or held since, still takes up room,
+-- and may leave less than none.
 create function private.rollover_room(p_month private.plan_months) returns numeric language sql stable set search_path = '' as $$
-  select greatest(case
+  select case
     when not p_month.rolls or p.rollover = 'unlimited' then 'infinity'
     when p.rollover = 'capped' then trunc(m.allowance * p.rollover_months, 6) else 0
-  end - (select coalesce(sum(carried), 0) from private.rollovers where series_id = m.series_id and starts_at = m.starts_at), 0)
+  end - (select coalesce(sum(carried), 0) from private.rollovers where series_id = m.series_id and starts_at = m.starts_at)
   from private.plan_months m join public.plans p on p.id = m.plan_id
   where m.series_id = p_month.series_id and m.starts_at = p_month.starts_at
     and (m.id = p_month.id or (m.rolls and m.due_at <= p_month.due_at))
@@ -39,18 +105,27 @@ $$;
 -- still fill the room, so it does not matter whether that was heard of before or after.
 create function private.roll_over(p_month private.plan_months) returns void language plpgsql set search_path = '' as $$
 declare
-  v_room numeric := private.rollover_room(p_month);
+  v_room numeric;
   v_grant public.credit_grants;
   v_unspent numeric;
   v_taken numeric;
+  v_used numeric;
+  v_excess numeric;
   v_carried numeric;
   v_kept numeric;
   v_order_ids uuid[] := '{}';
 begin
+  perform private.carry_overdrafts(p_month);
+  v_room := private.rollover_room(p_month);
   for v_grant in select * from private.leftovers(p_month) loop
+    select coalesce(sum(carried), 0) into v_used from private.rollovers
+    where (series_id, starts_at, grant_id) = (p_month.series_id, p_month.starts_at, v_grant.id);
+    v_excess := least(v_used, greatest(-v_room, 0));
+    perform private.overdraw(p_month, v_grant.id, v_excess);
+
     v_unspent := v_grant.remaining + v_grant.lapsed;
     v_taken := private.taken_from(v_grant);
-    v_carried := least(v_room, v_unspent + v_taken);
+    v_carried := least(greatest(v_room, 0), v_unspent + v_taken);
     v_kept := least(v_carried, v_unspent);
 
     perform private.forfeit(v_grant, v_taken - (v_carried - v_kept));
@@ -59,16 +134,19 @@ begin
         when v_kept > v_grant.remaining then 'Expired plan credits restored: the payment was made in time'
         else 'Unused plan credits expired' end, null);
     end if;
-    update public.credit_grants set lapsed = 0, expires_at = case when v_room > 0 then p_month.expires_at else p_month.due_at end
+    -- Credits that were used may yet come back to the grant, from a hold or a refunded charge.
+    update public.credit_grants set lapsed = 0, expires_at = case
+      when v_room > 0 or v_used > 0 or v_grant.id in (select grant_id from private.overdrafts where account_id = p_month.account_id)
+      then p_month.expires_at else p_month.due_at end
     where id = v_grant.id;
     insert into private.rollovers as r
-    select p_month.series_id, p_month.starts_at, v_grant.id, v_carried, v_unspent - v_kept, v_taken - (v_carried - v_kept)
-    where v_unspent + v_taken > 0
+    select p_month.series_id, p_month.starts_at, v_grant.id, v_carried - v_excess, v_unspent - v_kept, v_taken - (v_carried - v_kept)
+    where v_unspent + v_taken + v_excess > 0
     on conflict (series_id, starts_at, grant_id) do update
     set carried = r.carried + excluded.carried, expired = excluded.expired, forfeited = excluded.forfeited;
 
     if v_kept <> v_grant.remaining or v_taken > 0 then v_order_ids := v_order_ids || v_grant.order_id; end if;
-    v_room := v_room - v_carried;
+    v_room := v_room - v_carried + v_excess;
   end loop;
   perform private.claw_back(id, p_month.account_id, p_month.due_at) from unnest(v_order_ids) id;
 end $$;

@@ -1,5 +1,6 @@
 // A yearly plan grants its months without asking Stripe, so one may begin before we hear of a change or a refund.
 import { describe, expect, test } from 'vitest';
+import { hold, release } from '../support/database.ts';
 import {
   buy,
   changePlan,
@@ -7,11 +8,12 @@ import {
   latestInvoice,
   newCustomer,
   paymentOf,
+  refund,
   spend,
   standing,
 } from './customer.ts';
 import { changeInDashboard } from './dashboard.ts';
-import { deliverAll, HOUR, newPlan, sandbox, skip, wait, withShop } from './shop.ts';
+import { deliverAll, HOUR, newPlan, pack, sandbox, skip, wait, withShop } from './shop.ts';
 
 withShop();
 
@@ -106,6 +108,51 @@ describe.for(['on time', 'late'])('heard of %s', (delivery) => {
     await expectFunds(user, 3000 + 500, 'Basic');
   });
 
+  test('an upgrade keeps the carried credits that were held meanwhile', async () => {
+    const { basic, pro } = await cappedPlans();
+    const { user, subscription, pass } = await subscriber(basic.year);
+    await changeInDashboard(subscription, pro.year);
+    await pass(16);
+    const { hold_id } = await hold(user.id, 2500);
+    await deliverAll();
+    await release(hold_id);
+    await expectFunds(user, 7500, 'Pro');
+  });
+
+  test.for([16, 50])('a downgrade counts what was spent beyond its cap, %i days on', async (days) => {
+    const { basic, pro } = await cappedPlans();
+    const { user, subscription, pass } = await subscriber(pro.year);
+    await changeInDashboard(subscription, basic.year);
+    await pass(days);
+    await spend(user, 2200);
+    await deliverAll();
+    await expectFunds(user, 1500 + 1000 - 2200, 'Basic');
+  });
+
+  test.for([16, 50])('a downgrade is not escaped by holding every credit, %i days on', async (days) => {
+    const { basic, pro } = await cappedPlans();
+    const { user, subscription, pass } = await subscriber(pro.year);
+    await changeInDashboard(subscription, basic.year);
+    await pass(days);
+    const { hold_id } = await hold(user.id, (await standing(user)).balance);
+    await deliverAll();
+    await release(hold_id);
+    await expectFunds(user, 1500 + 1000, 'Basic');
+  });
+
+  test('a switch to monthly billing counts what was spent of a month that it ended, in a refund too', async () => {
+    const basic = await newPlan();
+    const { user, subscription, payment, pass } = await subscriber(basic.year);
+    await changeInDashboard(subscription, basic.month);
+    await pass(16);
+    await spend(user, 800);
+    await deliverAll();
+    await expectFunds(user, 1000 + 500 - 800, 'Basic');
+
+    await refund({ payment });
+    await expectFunds(user, 0, 'Basic', 800 - 500);
+  });
+
   test('a refunded year goes on carrying the credits that earlier invoices paid for', async () => {
     const plan = await newPlan({ rollover: 'unlimited' });
     const user = await newCustomer();
@@ -119,4 +166,20 @@ describe.for(['on time', 'late'])('heard of %s', (delivery) => {
     await deliverAll();
     await expectFunds(user, 1000);
   });
+});
+
+test('what was spent beyond a downgrade’s credits takes no purchased ones, and is not owed', async () => {
+  const { basic, pro } = await cappedPlans();
+  const user = await newCustomer();
+  const { subscription } = await buy(user, pro.year);
+  await buy(user, pack);
+  await wait(15);
+  await changeInDashboard(subscription, basic.year);
+  await skip(16);
+  await spend(user, 7000);
+  await deliverAll();
+  await expectFunds(user, 1000, 'Basic');
+
+  await wait(31);
+  await expectFunds(user, 1000 + 1000, 'Basic');
 });
