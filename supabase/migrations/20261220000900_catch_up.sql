@@ -9,8 +9,8 @@ begin
     p_grant.account_id, 'expiry', -p_amount, private.one_draw(p_grant.id, p_amount), p_description, p_parent_id => p_parent_id);
 end $$;
 
--- Restores the rules after credits arrived or came back: a plan's cover its overdrafts, those past their date expire,
--- and paid ones repay debt.
+-- Restores the rules after credits arrived or came back: overdrafts on a plan are covered, credits past their date
+-- expire, and paid ones repay debt.
 create function private.tidy(p_account_id uuid, p_at timestamptz, p_parent_id bigint default null) returns void
 language plpgsql set search_path = '' as $$
 declare
