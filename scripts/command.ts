@@ -12,18 +12,25 @@ function read(file: string): NodeJS.Dict<string> {
   return existsSync(file) ? parseEnv(readFileSync(file, 'utf8')) : {};
 }
 
-/**
- * Finds the variables: in the shell, else in ENV_FILE, else those of the running local stack and .env.local.
- * Sources are never mixed across Supabase projects, so a command cannot act half on one and half on another.
- */
+/** What the shell says of these is set aside when a file is read, or a command could act on two projects at once. */
+const SERVICE_VARIABLE =
+  /^(SITE_URL$|NEXT_PUBLIC_SUPABASE_|SUPABASE_SECRET_KEY$|STRIPE_|SMTP_URL$|CRON_SECRET$)/;
+
+function replaceEnv(values: NodeJS.Dict<string>): void {
+  for (const name of Object.keys(process.env)) if (SERVICE_VARIABLE.test(name)) delete process.env[name];
+  Object.assign(process.env, values);
+}
+
+/** Finds the variables: in ENV_FILE, else in the shell, else those of the running local stack and .env.local. */
 function loadEnv(): void {
-  const { ENV_FILE, LOCAL_DIR = '.local', NEXT_PUBLIC_SUPABASE_URL } = process.env;
+  const { ENV_FILE, LOCAL_DIR, NEXT_PUBLIC_SUPABASE_URL } = process.env;
   if (ENV_FILE) {
     if (!existsSync(fromCaller(ENV_FILE)))
       throw new Error(`ENV_FILE names ${ENV_FILE}, which does not exist.`);
-    Object.assign(process.env, read(fromCaller(ENV_FILE)));
+    replaceEnv(read(fromCaller(ENV_FILE)));
   } else if (!NEXT_PUBLIC_SUPABASE_URL) {
-    Object.assign(process.env, { ...read('.env.local'), ...read(resolve(LOCAL_DIR, 'env')) });
+    const local = read('.env.local');
+    replaceEnv({ ...local, ...read(resolve(LOCAL_DIR || local.LOCAL_DIR || '.local', 'env')) });
   }
   if (!process.env.NEXT_PUBLIC_SUPABASE_URL) {
     throw new Error(
