@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { createClient, type SupabaseClient } from '@supabase/supabase-js';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { freezeClock, setClockOffset, unfreezeClock } from '../dev/stack/clock.ts';
-import type { Message } from '../dev/stack/mailbox.ts';
+import { mailTo } from './support/api.ts';
 import { startTestStack, type TestStack } from './support/stack.ts';
 
 const password = 'long enough';
@@ -51,8 +51,7 @@ const callback = (): string => `${stack.env.SITE_URL}/auth/callback?next=%2Fdash
 
 /** Follows the newest link as /auth/callback does, in a client that did not ask for it. */
 async function followLink(email: string): Promise<SupabaseClient> {
-  const response = await fetch(`${stack.env.MAILBOX_URL}/api/messages?to=${email}`);
-  const [message] = (await response.json()) as Message[];
+  const [message] = await mailTo(stack, email);
   const link = /href="(.+?)"/.exec(message?.html ?? '')?.[1] ?? '';
   expect(link).toContain(`${callback()}&token_hash=`);
   expect(message?.text).toContain(link);

@@ -1,10 +1,10 @@
 import { expect, test } from 'vitest';
 import {
   anon,
-  call,
   callAs,
   charge,
   entries,
+  estimate,
   holdOperation,
   invalid,
   newAccount,
@@ -18,9 +18,6 @@ import {
 import { ok, signUp, signUpAdmin } from '../../tests/support/users.ts';
 
 withDatabase();
-
-const estimate = (operation: string, usage: unknown, account?: string) =>
-  call('estimate_cost', { p_operation: operation, p_usage: usage, p_account_id: account });
 
 test('a visitor can estimate, but not for an account', async () => {
   expect(await callAs(anon, 'estimate_cost', { p_operation: 'text.summarize' })).toEqual({

@@ -1,11 +1,10 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import {
-  type Answer,
   balance,
-  call,
   callSql,
   charge,
+  estimate,
   holdOperation,
   newAccount,
   newOperation,
@@ -13,6 +12,7 @@ import {
   settle,
   sql,
   withDatabase,
+  type Answer,
 } from '../../tests/support/database.ts';
 import cases from './pricing-cases.json' with { type: 'json' };
 
@@ -20,8 +20,6 @@ withDatabase();
 
 const micros = (credits: number) => Math.round(credits * 1e6);
 const sumOfLines = ({ breakdown }: Answer) => breakdown.reduce((sum, line) => sum + micros(line.amount), 0);
-const estimate = (operation: string, usage: unknown, account?: string) =>
-  call('estimate_cost', { p_operation: operation, p_usage: usage, p_account_id: account });
 
 const edges = [
   { name: 'an empty rule is free', price: {}, usage: {}, total: 0 },

@@ -78,7 +78,7 @@ describe('promo codes', () => {
       max_uses: 1,
     });
     await travelTo('2030-01-18T12:00:00Z');
-    await buyPack(account, 'Starter', 0);
+    await buyPack(account, 'Starter', { amount_paid: 0 });
     expect(await redeem(account, code)).toMatchObject(invalid('code'));
     await buyPack(account, 'Starter');
     expect(await redeem(account, code)).toMatchObject({ balance: 215 });
@@ -205,7 +205,7 @@ describe('referrals', () => {
   test('both sides are rewarded once, on the first purchase that brings in money', async () => {
     const referrer = await newReferrer();
     const friend = await newAccount(0, { referral_code: referrer.code.toLowerCase() });
-    await buyPack(friend, 'Starter', 0);
+    await buyPack(friend, 'Starter', { amount_paid: 0 });
     const payment = await orderPack(friend, 'Starter');
     await call('sync_order', { ...payment, p_state: { status: 'pending' } });
     expect(await entries(referrer.id)).toEqual([]);

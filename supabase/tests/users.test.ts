@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import type { Message } from '../../dev/stack/mailbox.ts';
+import { mailTo } from '../../tests/support/api.ts';
 import {
   add,
   balance,
@@ -15,6 +15,7 @@ import {
   setSettings,
   sql,
   stack,
+  tablesWith,
   travelTo,
   withDatabase,
 } from '../../tests/support/database.ts';
@@ -24,8 +25,7 @@ withDatabase({ confirmEmail: true });
 
 /** Follows the link in the confirmation mail, which also signs the user in. */
 async function confirm(user: TestUser): Promise<TestUser> {
-  const response = await fetch(`${stack.env.MAILBOX_URL}/api/messages?to=${user.email}`);
-  const [message] = (await response.json()) as Message[];
+  const [message] = await mailTo(stack, user.email);
   const [, token_hash] = /token_hash=([\w-]+)/.exec(message.text);
   ok(await user.client.auth.verifyOtp({ token_hash, type: 'signup' }));
   return user;
@@ -107,16 +107,6 @@ describe('a profile', () => {
 });
 
 describe('deleting a user', () => {
-  /** The tables that have this text anywhere in a row. */
-  async function tablesWith(text: string): Promise<string[]> {
-    const found = [];
-    for (const {
-      name,
-    } of await sql`select schemaname || '.' || tablename as name from pg_tables where schemaname in ('public', 'private')`)
-      if ((await sql`select from ${sql(name)} t where t::text like ${`%${text}%`}`).length) found.push(name);
-    return found;
-  }
-
   test.each([
     ['by themselves', (user: TestUser) => callAs(user.client, 'delete_user')],
     ['in the database', async (user: TestUser) => sql`delete from auth.users where id = ${user.id}`],

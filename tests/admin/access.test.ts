@@ -2,10 +2,11 @@
 import { globSync } from 'node:fs';
 import { beforeAll, expect, test } from 'vitest';
 import { projectRoot } from '../../dev/stack/project.ts';
+import { act, builtActions } from '../support/actions.ts';
 import { api, withCookie, type Who } from '../support/api.ts';
 import { newAccount, sql, stack, withDatabase } from '../support/database.ts';
 import { signUp, signUpAdmin, type TestUser } from '../support/users.ts';
-import { act, builtActions, buy, succeed } from './support.ts';
+import { buy, succeed } from './support.ts';
 
 withDatabase({ app: true });
 

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { TransactionSql } from 'postgres';
 import { beforeEach, expect, test } from 'vitest';
+import { npmRun } from '../support/commands.ts';
 import {
   callAs,
   callSql,
@@ -12,7 +13,7 @@ import {
   withDatabase,
 } from '../support/database.ts';
 import { signUp, signUpAdmin } from '../support/users.ts';
-import { npmRun, succeed } from './support.ts';
+import { succeed } from './support.ts';
 
 withDatabase();
 
@@ -27,7 +28,7 @@ const logOf = (id: string) =>
 test('the command makes the first admin, and lets them in to an invite-only site', async () => {
   await setSettings({ invite_only: true });
   const user = await signUp(stack, { email: 'first@example.com' });
-  expect(await npmRun('admin:grant', '--', 'First@Example.com')).toMatchObject({
+  expect(await npmRun(stack.env, 'admin:grant', '--', 'First@Example.com')).toMatchObject({
     code: 0,
     out: 'First@Example.com is an admin.\n',
   });
@@ -42,7 +43,7 @@ test.each([
   [['nobody@example.com'], 'No one has signed up with that address and confirmed it.\n'],
   [[], 'Usage: npm run admin:grant -- EMAIL\n'],
 ])('the command with %j fails with one line', async (args, err) => {
-  expect(await npmRun('admin:grant', '--', ...args)).toEqual({ code: 1, out: '', err });
+  expect(await npmRun(stack.env, 'admin:grant', '--', ...args)).toEqual({ code: 1, out: '', err });
 });
 
 test('an admin adds and removes others, but no unconfirmed address and never the last admin', async () => {

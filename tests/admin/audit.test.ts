@@ -1,8 +1,9 @@
 import { beforeAll, beforeEach, expect, test } from 'vitest';
+import { act } from '../support/actions.ts';
 import { api, mailTo, runCron, withCookie } from '../support/api.ts';
 import { add, deduct, newAccount, refund, sql, stack, travelTo, withDatabase } from '../support/database.ts';
 import { signUpAdmin, type TestUser } from '../support/users.ts';
-import { act, buy, newAccounts, succeed } from './support.ts';
+import { buy, newAccounts, succeed } from './support.ts';
 
 withDatabase({ app: true });
 

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
-import { beforeAll, expect, test } from 'vitest';
-import { runCron, withCookie } from '../support/api.ts';
+import { expect, test } from 'vitest';
+import { act } from '../support/actions.ts';
+import { runCron } from '../support/api.ts';
 import {
   add,
   callAs,
@@ -12,15 +13,11 @@ import {
   travelTo,
   withDatabase,
 } from '../support/database.ts';
-import { signUp, signUpAdmin, type TestUser } from '../support/users.ts';
-import { act, newAccounts, succeed, ticket } from './support.ts';
+import { signUp } from '../support/users.ts';
+import { admin, cookie, newAccounts, succeed, ticket, withAdmin } from './support.ts';
 
 withDatabase({ app: true });
-
-let admin: TestUser;
-beforeAll(async () => {
-  admin = await signUpAdmin(stack);
-});
+withAdmin();
 
 const grant = (id: string, more?: object) => ({
   ...{ p_request_id: id, p_amount: 3, p_description: 'Sorry for the outage', p_reason: 'Outage' },
@@ -117,7 +114,6 @@ test('a grant that is interrupted goes on from its last batch, and reaches each 
 });
 
 test('a double click in the console starts one grant, which runs after the response', async () => {
-  const cookie = await withCookie(stack, admin);
   const [plan] = await sql`select id from public.plans where name = 'Pro'`;
   const id = randomUUID();
   const form = { request_id: id, amount: '1.5', description: 'Thanks', reason: 'Birthday', plan_id: plan.id };

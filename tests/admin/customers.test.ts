@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
-import { beforeAll, describe, expect, test } from 'vitest';
-import { api, withCookie, type Who } from '../support/api.ts';
+import { describe, expect, test } from 'vitest';
+import { act } from '../support/actions.ts';
+import { api } from '../support/api.ts';
 import {
   add,
   balance,
@@ -17,16 +18,10 @@ import {
 } from '../support/database.ts';
 import { pay, startCheckout } from '../support/stripe.ts';
 import { signUp, signUpAdmin, type TestUser } from '../support/users.ts';
-import { act, buy, newAccounts, reverse, succeed } from './support.ts';
+import { admin, buy, cookie, newAccounts, reverse, succeed, withAdmin } from './support.ts';
 
 withDatabase({ app: true });
-
-let admin: TestUser;
-let cookie: Who;
-beforeAll(async () => {
-  admin = await signUpAdmin(stack);
-  cookie = await withCookie(stack, admin);
-});
+withAdmin();
 
 const logOf = (account: string) =>
   sql`select actor_id, action, reason, before, after from private.audit_log where target = ${account} order by id`;

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
-import { beforeAll, describe, expect, test } from 'vitest';
-import { mailTo, runCron, withCookie } from '../support/api.ts';
+import { describe, expect, test } from 'vitest';
+import { act } from '../support/actions.ts';
+import { mailTo, runCron } from '../support/api.ts';
 import {
   charge,
   deduct,
@@ -12,15 +13,11 @@ import {
   travelTo,
   withDatabase,
 } from '../support/database.ts';
-import { signUp, signUpAdmin, type TestUser } from '../support/users.ts';
-import { act, buy, reverse, rollUp, succeed } from './support.ts';
+import { signUp } from '../support/users.ts';
+import { admin, buy, cookie, reverse, rollUp, succeed, withAdmin } from './support.ts';
 
 withDatabase({ app: true });
-
-let admin: TestUser;
-beforeAll(async () => {
-  admin = await signUpAdmin(stack);
-});
+withAdmin();
 
 const health = () => succeed('admin_get_health', {}, admin);
 const openFlags = async (account: string) =>
@@ -55,7 +52,7 @@ test('a failing job and a failed webhook are shown, and the job can be retried',
   expect(JSON.stringify(failed_jobs)).not.toContain('Private words');
 
   await sql`update private.jobs set gave_up = true, attempts = 20, finished_at = private.now() where kind = 'mail'`;
-  expect(await act(await withCookie(stack, admin), 'retryJob', { id: failed_jobs[0].id })).toMatchObject({
+  expect(await act(cookie, 'retryJob', { id: failed_jobs[0].id })).toMatchObject({
     ok: true,
   });
   await expect.poll(() => mailTo(stack, mail.to)).toHaveLength(1);
@@ -123,7 +120,6 @@ describe('a flag is raised', () => {
     expect(flag).toMatchObject({ kind: 'chargeback', detail: expect.stringContaining('4.00 USD') });
     expect(await deduct(account, 1)).toMatchObject({ balance: 9 });
 
-    const cookie = await withCookie(stack, admin);
     await Promise.all([
       act(cookie, 'reviewFlag', { id: flag.id }),
       act(cookie, 'reviewFlag', { id: flag.id }),

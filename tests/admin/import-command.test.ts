@@ -2,10 +2,10 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, expect, test } from 'vitest';
+import { npmRun } from '../support/commands.ts';
 import { entries, newAccount, sql, stack, withDatabase } from '../support/database.ts';
 import { signUp } from '../support/users.ts';
 import { clean, savedForms } from './import-files.ts';
-import { npmRun } from './support.ts';
 
 withDatabase();
 
@@ -18,7 +18,7 @@ function save(file: string | Buffer): string {
   return path;
 }
 const run = (file: string | Buffer, ...flags: string[]) =>
-  npmRun('import:balances', '--', save(file), ...flags);
+  npmRun(stack.env, 'import:balances', '--', save(file), ...flags);
 
 const sample = `  ada@example.com: 1,250.5 credits until 2031-03-04T00:00:00.000Z (Café – 5 €)
   bo@example.com: 2,000 credits until 2031-11-25T00:00:00.000Z (Said "yes", twice)
@@ -30,7 +30,10 @@ test('a dry run shows what would happen, the real one does it, and the same rows
   const preview = `${sample}3 rows with 3,250.500001 new credits: 1 to grant now, 2 to wait for a sign-up, 0 imported before.\n`;
   const dry = { code: 0, out: `${preview}This was a dry run. Nothing was imported.\n` };
   expect(await run(clean, '--dry-run')).toMatchObject(dry);
-  expect(await npmRun('import:balances', save(clean), '--dry-run'), 'without the --').toMatchObject(dry);
+  expect(
+    await npmRun(stack.env, 'import:balances', save(clean), '--dry-run'),
+    'without the --',
+  ).toMatchObject(dry);
   expect(await entries(ada.id)).toEqual([]);
   expect(await sql`select from private.imports`).toHaveLength(0);
 

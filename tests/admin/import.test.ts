@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
-import { beforeAll, expect, test } from 'vitest';
-import { api, withCookie, type Who } from '../support/api.ts';
+import { expect, test } from 'vitest';
+import { act } from '../support/actions.ts';
+import { api } from '../support/api.ts';
 import {
   balance,
   callSql,
@@ -13,18 +14,12 @@ import {
   travelTo,
   withDatabase,
 } from '../support/database.ts';
-import { signUp, signUpAdmin, type TestUser } from '../support/users.ts';
+import { signUp } from '../support/users.ts';
 import { clean, expectedRows, savedForms } from './import-files.ts';
-import { act, newAccounts, succeed } from './support.ts';
+import { admin, cookie, newAccounts, succeed, withAdmin } from './support.ts';
 
 withDatabase({ app: true });
-
-let admin: TestUser;
-let cookie: Who;
-beforeAll(async () => {
-  admin = await signUpAdmin(stack);
-  cookie = await withCookie(stack, admin);
-});
+withAdmin();
 
 function upload(file: string | Buffer, fields: Record<string, string> = {}) {
   const body = new FormData();

@@ -1,4 +1,4 @@
-import { beforeAll, expect, test } from 'vitest';
+import { expect, test } from 'vitest';
 import {
   add,
   callSql,
@@ -8,19 +8,13 @@ import {
   refund,
   setFreePlan,
   sql,
-  stack,
   travelTo,
   withDatabase,
 } from '../support/database.ts';
-import { signUpAdmin, type TestUser } from '../support/users.ts';
-import { newAccounts, rollUp, succeed } from './support.ts';
+import { admin, newAccounts, rollUp, succeed, withAdmin } from './support.ts';
 
 withDatabase();
-
-let admin: TestUser;
-beforeAll(async () => {
-  admin = await signUpAdmin(stack);
-});
+withAdmin();
 
 /** Each test has a day of its own. */
 const figuresOf = (day: string) => succeed('admin_get_overview', { p_from: day, p_to: day }, admin);

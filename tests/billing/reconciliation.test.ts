@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
-import { act, succeed, ticket } from '../admin/support.ts';
+import { succeed, ticket } from '../admin/support.ts';
+import { act } from '../support/actions.ts';
 import { runCron, withCookie } from '../support/api.ts';
 import { sql, stack, times, type Answer } from '../support/database.ts';
 import {

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { describe, expect, test } from 'vitest';
-import { act, succeed } from '../admin/support.ts';
+import { succeed } from '../admin/support.ts';
+import { act } from '../support/actions.ts';
 import { withCookie } from '../support/api.ts';
 import { add, setSettings, sql, stack, times } from '../support/database.ts';
 import {

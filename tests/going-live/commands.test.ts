@@ -1,11 +1,11 @@
-import { execFile } from 'node:child_process';
 import Stripe from 'stripe';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { createApp } from '../../dev/stack/app.ts';
 import { claimPort } from '../../dev/stack/ports.ts';
-import { projectRoot } from '../../dev/stack/project.ts';
 import { handledEvents } from '../../lib/billing/events.ts';
+import { runCron } from '../support/api.ts';
 import { testAppEnv } from '../support/app-env.ts';
+import { npmRun } from '../support/commands.ts';
 import { startTestStack } from '../support/stack.ts';
 import { signUpAdmin } from '../support/users.ts';
 
@@ -19,16 +19,9 @@ beforeAll(async () => {
 });
 afterAll(() => stack?.stop());
 
-function run(script, env = {}) {
-  const options = {
-    cwd: projectRoot,
-    env: { PATH: process.env.PATH, HOME: process.env.HOME, ...stack.env, ...env },
-  };
-  return new Promise((resolve) => {
-    execFile('npm', ['run', '--silent', script], options, (error, stdout, stderr) =>
-      resolve({ code: error?.code ?? 0, output: stdout + stderr }),
-    );
-  });
+async function run(script, env = {}) {
+  const { code, out, err } = await npmRun({ ...stack.env, ...env }, script);
+  return { code, output: out + err };
 }
 
 describe('stripe:setup', () => {
@@ -72,9 +65,7 @@ describe('doctor', () => {
 
     await signUpAdmin(stack);
     await run('stripe:setup');
-    await fetch(`${stack.app.url}/api/cron`, {
-      headers: { Authorization: `Bearer ${stack.env.CRON_SECRET}` },
-    });
+    await runCron(stack);
     const after = await run('doctor');
     expect(after).toEqual({ code: 0, output: expect.stringMatching(/^(ok .*\n){9}$/) });
   });

@@ -4,6 +4,7 @@ import type { SupabaseClient } from '@supabase/supabase-js';
 import type { JSONValue, ParameterOrJSON, Sql, TransactionSql } from 'postgres';
 import { afterAll, beforeAll, beforeEach, expect } from 'vitest';
 import { freezeClock } from '../../dev/stack/clock.ts';
+import { addOperation, auditAndStop } from './credits.ts';
 import { startTestStack, type TestStack, type TestStackOptions } from './stack.ts';
 import { anonClient, serviceClient } from './users.ts';
 
@@ -37,13 +38,7 @@ export function withDatabase(options?: TestStackOptions): void {
         entitlements = '{}', quotas = '{}' where is_free`;
   });
 
-  afterAll(async () => {
-    try {
-      expect(await call('audit_ledger')).toEqual({ http: 200, ok: true, problems: [] });
-    } finally {
-      await stack.stop();
-    }
-  });
+  afterAll(() => auditAndStop(stack));
 }
 
 /** Calls a function through the Data API, and checks that only a success arrives as one. */
@@ -104,11 +99,8 @@ export async function newAccount(credits = 0, metadata: JSONValue = {}): Promise
   return id;
 }
 
-export async function newOperation(price: JSONValue, more: Record<string, JSONValue> = {}): Promise<string> {
-  const key = `test.${randomUUID()}`;
-  await sql`insert into public.operations ${sql({ key, name: 'Test', price, ...more })}`;
-  return key;
-}
+export const newOperation = (price: JSONValue, more?: Record<string, JSONValue>): Promise<string> =>
+  addOperation(stack, price, more);
 
 const write = (name: string, args: object): Promise<Answer> =>
   call(name, { p_idempotency_key: randomUUID(), ...args });
@@ -130,6 +122,9 @@ export const charge = (account: string, operation: string, more?: object): Promi
 
 export const holdOperation = (account: string, operation: string, more?: object): Promise<Answer> =>
   write('hold_operation', { p_account_id: account, p_operation: operation, p_usage: {}, ...more });
+
+export const estimate = (operation: string, usage: unknown, account?: string): Promise<Answer> =>
+  call('estimate_cost', { p_operation: operation, p_usage: usage, p_account_id: account });
 
 export const settle = (id: string, more?: object): Promise<Answer> =>
   call('settle_hold', { p_hold_id: id, ...more });
@@ -153,22 +148,40 @@ export async function remaining(account: string): Promise<number[]> {
   return rows.map((row) => Number(row.remaining));
 }
 
+/** The tables that have this text anywhere in a row, in any letter case. */
+export async function tablesWith(text: string): Promise<string[]> {
+  const tables = await sql`
+    select schemaname || '.' || tablename as name from pg_tables where schemaname in ('public', 'private', 'auth')`;
+  const found = [];
+  for (const { name } of tables)
+    if ((await sql`select from ${sql(name)} t where t::text ilike ${`%${text}%`}`).length) found.push(name);
+  return found;
+}
+
 /** Records an order for a pack, and answers with the arguments of the `sync_order` that pays it. */
-export async function orderPack(account: string, name: string, amountPaid?: number): Promise<object> {
+export async function orderPack(
+  account: string,
+  name: string,
+  paid: object = {},
+  buyer = account,
+): Promise<Answer> {
   const [pack] = await sql`select id from public.packs where name = ${name}`;
   const { order } = await call('create_order', {
     p_account_id: account,
-    p_user_id: account,
+    p_user_id: buyer,
     p_pack_id: pack.id,
   });
   const { ticket } = await call('take_sync_ticket');
   return {
     p_order_id: order.id,
     p_ticket: ticket,
-    p_state: { status: 'paid', amount_paid: amountPaid ?? order.price },
+    p_state: { status: 'paid', amount_paid: order.price, ...paid },
   };
 }
 
-export async function buyPack(account: string, name: string, amountPaid?: number): Promise<void> {
-  expect(await call('sync_order', await orderPack(account, name, amountPaid))).toMatchObject({ ok: true });
+/** Buys a pack without Stripe. Answers with the order's id. */
+export async function buyPack(...order: Parameters<typeof orderPack>): Promise<string> {
+  const payment = await orderPack(...order);
+  expect(await call('sync_order', payment)).toMatchObject({ ok: true });
+  return payment.p_order_id;
 }

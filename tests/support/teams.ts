@@ -1,7 +1,7 @@
 // Teams, members and API keys, for tests that use `withDatabase`.
 import { expect } from 'vitest';
 import { api, type Reply, type Who } from './api.ts';
-import { call, callAs, sql, stack } from './database.ts';
+import { buyPack, callAs, sql, stack } from './database.ts';
 import { signUp, type TestUser } from './users.ts';
 
 /** Calls a route of /api/v1: `v1(user, 'PATCH /keys/…', { name }, teamId)`. */
@@ -26,19 +26,8 @@ export async function newMember(team: string, role: string, cap: number | null =
 }
 
 /** The Plus pack, without Stripe: 300 purchased credits and API access. Answers with the order's id. */
-export async function buyPlus(user: TestUser, account = user.id): Promise<string> {
-  const [pack] = await sql`select id from public.packs where name = 'Plus'`;
-  const { order } = await call('create_order', {
-    p_account_id: account,
-    p_user_id: user.id,
-    p_pack_id: pack.id,
-  });
-  const { ticket } = await call('take_sync_ticket');
-  const p_state = { status: 'paid', amount_paid: order.price };
-  const answer = await call('sync_order', { p_order_id: order.id, p_ticket: ticket, p_state });
-  expect(answer).toMatchObject({ ok: true });
-  return order.id;
-}
+export const buyPlus = (user: TestUser, account = user.id): Promise<string> =>
+  buyPack(account, 'Plus', {}, user.id);
 
 export interface TestKey {
   id: string;

@@ -13,6 +13,7 @@ import {
   setSettings,
   sql,
   stack,
+  tablesWith,
   withDatabase,
 } from '../support/database.ts';
 import { buy, flush } from '../support/stripe.ts';
@@ -110,15 +111,6 @@ test("the export has all of the user's own data, past one page, and nothing of t
 });
 
 describe('deleting a user', () => {
-  async function tablesWith(text: string): Promise<string[]> {
-    const tables = await sql`
-      select schemaname || '.' || tablename as name from pg_tables where schemaname in ('public', 'private', 'auth')`;
-    const found = [];
-    for (const { name } of tables)
-      if ((await sql`select from ${sql(name)} t where t::text ilike ${`%${text}%`}`).length) found.push(name);
-    return found;
-  }
-
   test('cancels the subscription, keeps the books, and leaves their name and addresses nowhere', async () => {
     const user = await signUp(stack, { email: 'quillon.old@example.com', data: { name: 'Quillon' } });
     const { orderId } = await buy(stack, user, { pack: 'Plus' });

@@ -1,0 +1,40 @@
+// Server actions, for tests that use `withDatabase({ app: true })`.
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { projectRoot } from '../../dev/stack/project.ts';
+import { send, type Who } from './api.ts';
+import { testDistDir } from './app-env.ts';
+import { stack, type Answer } from './database.ts';
+
+export interface BuiltAction {
+  id: string;
+  filename: string;
+  exportedName: string;
+  /** By page, such as `app/admin/health/page`. */
+  workers: Record<string, unknown>;
+}
+
+/** Every server action in the build. */
+export function builtActions(): BuiltAction[] {
+  const file = join(projectRoot, testDistDir, 'server/server-reference-manifest.json');
+  const { node } = JSON.parse(readFileSync(file, 'utf8'));
+  return Object.keys(node).map((id) => ({ id, ...node[id] }));
+}
+
+/** Calls an admin's server action as the browser does. */
+export async function act(who: Who, action: string | BuiltAction, input: object = {}): Promise<Answer> {
+  const found =
+    typeof action === 'string'
+      ? builtActions().find((one) => one.exportedName === action && one.filename.startsWith('lib/admin/'))
+      : action;
+  if (!found) throw new Error(`The build has no action ${action}.`);
+  const page = Object.keys(found.workers)[0].replace(/^app|\/page$/g, '');
+  const response = await send(stack, who, page.replace('[id]', crypto.randomUUID()), {
+    body: JSON.stringify([input]),
+    headers: { 'next-action': found.id, 'content-type': 'text/plain', origin: stack.app.url },
+  });
+  const flight = await response.text();
+  const result = /^\w+:(\{"ok":.*)$/m.exec(flight);
+  if (!result) throw new Error(`${found.exportedName} answered ${response.status}: ${flight.slice(0, 300)}`);
+  return JSON.parse(result[1]);
+}
