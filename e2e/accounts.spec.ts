@@ -2,7 +2,7 @@ import { expect, test, type Page } from '@playwright/test';
 import { mailTo } from '../tests/support/api.ts';
 import { funds } from '../tests/support/credits.ts';
 import { signUp, type TestUser } from '../tests/support/users.ts';
-import { hydrated, stack, visit, withStack } from './support.ts';
+import { button, hydrated, stack, visit, withStack } from './support.ts';
 
 withStack({
   confirmEmail: true,
@@ -10,8 +10,6 @@ withStack({
   env: { STRIPE_SECRET_KEY: '', STRIPE_WEBHOOK_SECRET: '' },
 });
 test.use({ timezoneId: 'Europe/Lisbon' });
-
-const button = (page: Page, name: string) => page.getByRole('button', { name, exact: true });
 
 async function linkIn(email: string, subject: string): Promise<string> {
   const find = async () => (await mailTo(stack, email)).find((mail) => mail.subject === subject);

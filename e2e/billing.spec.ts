@@ -2,15 +2,13 @@ import { expect, test, type Page } from '@playwright/test';
 import { funds, spend } from '../tests/support/credits.ts';
 import { buy, control, flush, startCheckout } from '../tests/support/stripe.ts';
 import { ok, signUp, signUpAdmin } from '../tests/support/users.ts';
-import { signIn, stack, visit, withStack } from './support.ts';
+import { button, signIn, stack, visit, withStack } from './support.ts';
 
 withStack();
 
 test.beforeAll(async () => {
   await stack.sql`update public.settings set signup_credits = 0`;
 });
-
-const button = (page: Page, name: string | RegExp) => page.getByRole('button', { name, exact: true });
 
 async function backFromStripe(page: Page, buttonName: string): Promise<void> {
   await button(page, buttonName).click();

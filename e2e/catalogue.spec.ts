@@ -1,7 +1,7 @@
 import { expect, test, type Locator, type Page } from '@playwright/test';
 import { buy } from '../tests/support/stripe.ts';
 import { signUp, signUpAdmin, type TestUser } from '../tests/support/users.ts';
-import { hydrated, signIn, stack, visit, withStack } from './support.ts';
+import { button, hydrated, signIn, stack, visit, withStack } from './support.ts';
 
 withStack();
 
@@ -10,7 +10,6 @@ test.beforeAll(async () => {
   admin = await signUpAdmin(stack);
 });
 
-const button = (within: Page | Locator, name: string) => within.getByRole('button', { name, exact: true });
 const field = (within: Page | Locator, label: string) => within.getByLabel(label, { exact: true });
 const cards = (page: Page) => page.getByRole('list', { name: 'Packs' }).locator('> li');
 

@@ -3,11 +3,10 @@ import { expect, test, type Page } from '@playwright/test';
 import { addOperation, chargeFor, give, spend } from '../tests/support/credits.ts';
 import { control, flush } from '../tests/support/stripe.ts';
 import { signUp, signUpAdmin } from '../tests/support/users.ts';
-import { hydrated, signIn, stack, visit, withStack } from './support.ts';
+import { button, hydrated, signIn, stack, visit, withStack } from './support.ts';
 
 withStack();
 
-const button = (page: Page, name: string) => page.getByRole('button', { name, exact: true });
 const rows = (page: Page) => page.getByRole('group', { name: 'History' }).locator('tbody tr');
 const title = (page: Page) => page.getByRole('heading', { level: 1 });
 

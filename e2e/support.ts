@@ -1,7 +1,8 @@
-import { expect, test, type Page } from '@playwright/test';
+import { test, type Locator, type Page } from '@playwright/test';
 import { loginCookies } from '../tests/support/api.ts';
+import { auditAndStop } from '../tests/support/credits.ts';
 import { startTestStack, type TestStack, type TestStackOptions } from '../tests/support/stack.ts';
-import { ok, serviceClient, type TestUser } from '../tests/support/users.ts';
+import type { TestUser } from '../tests/support/users.ts';
 
 /** The running spec's stack, from its first hook on. */
 export let stack: TestStack;
@@ -16,14 +17,11 @@ export function withStack(options: TestStackOptions | (() => Promise<TestStackOp
     });
   });
 
-  test.afterAll(async () => {
-    try {
-      expect(ok(await serviceClient(stack).rpc('audit_ledger')).problems).toEqual([]);
-    } finally {
-      await stack.stop();
-    }
-  });
+  test.afterAll(() => auditAndStop(stack));
 }
+
+export const button = (within: Page | Locator, name: string): Locator =>
+  within.getByRole('button', { name, exact: true });
 
 /** Waits until React has taken over every control. Before that, typing is lost and clicks do nothing. */
 export async function hydrated(page: Page): Promise<void> {

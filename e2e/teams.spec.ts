@@ -3,11 +3,11 @@ import { expect, test, type Page } from '@playwright/test';
 import { api, mailTo } from '../tests/support/api.ts';
 import { buy } from '../tests/support/stripe.ts';
 import { anonClient, ok, serviceClient, signUp } from '../tests/support/users.ts';
-import { hydrated, signIn, stack, visit, withStack } from './support.ts';
+import { button, hydrated, signIn, stack, visit, withStack } from './support.ts';
 
 withStack();
 
-const press = (page: Page, name: string) => page.getByRole('button', { name, exact: true }).click();
+const press = (page: Page, name: string) => button(page, name).click();
 
 /** The path of the first link in the latest mail to an address. */
 async function mailedPath(address: string): Promise<string> {
