@@ -92,6 +92,32 @@ describe('a bad value', () => {
     expect(await log()).toEqual(before);
   });
 
+  test('that breaks a constraint names its field and says what would do', async () => {
+    const { pack, operation } = good;
+    const cases = [
+      ['pack', { ...pack, name: '' }, { name: 'Use 1 to 60 characters.' }],
+      ['pack', { ...pack, badge: 'x'.repeat(31) }, { badge: 'Use at most 30 characters.' }],
+      ['pack', { ...pack, credits: 0 }, { credits: 'Enter more than 0.' }],
+      ['pack', { ...pack, name: null }, { name: 'This cannot be empty.' }],
+      ['plan', { name: 'A', discount_percent: 101 }, { discount_percent: 'Enter a number from 0 to 100.' }],
+      ['plan', { name: 'A', rollover_months: 0 }, { rollover_months: 'Enter a number from 0.01 to 120.' }],
+      ['settings', { expiry_warning_days: 0 }, { expiry_warning_days: 'Enter a number from 1 to 90.' }],
+      ['operation', { ...operation, visitor_quota: -1 }, { visitor_quota: 'Enter 0 or more.' }],
+      [
+        'operation',
+        { ...operation, required_entitlement: 'API access' },
+        { required_entitlement: expect.stringContaining('api_access') },
+      ],
+      [
+        'promo_code',
+        { code: 'LATE', credits: 1, starts_at: '2030-02-01Z', ends_at: '2030-01-01Z' },
+        { ends_at: 'The end must be after the start.' },
+      ],
+    ] as const;
+    for (const [kind, values, fields] of cases)
+      expect.soft((await save(kind, values)).fields).toEqual(fields);
+  });
+
   test.each([[null], [{}], [[1]], [7]])('%j is nothing to save', async (values) => {
     expect(await save('pack', values)).toMatchObject({ http: 400, code: 'invalid_request' });
   });
