@@ -222,7 +222,7 @@ describe('recovery', () => {
   test('sessions outlive a killed gateway', async () => {
     const user = await signUp(newEmail());
     await stack.gateway.stop('SIGKILL');
-    await expect(request('/auth/v1/settings')).rejects.toThrow();
+    await expect(request('/auth/v1/settings')).rejects.toThrow('fetch failed');
     await stack.gateway.start();
     expect((await user.rpc('probe')).data).toMatchObject({ role: 'authenticated' });
   });

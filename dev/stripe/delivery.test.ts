@@ -61,13 +61,13 @@ test('a redirect is a failure, and flush retries it', async () => {
   expect(await control('/flush', {})).toEqual({ failed: 0 });
 });
 
-test('a failed event is retried without being asked', { timeout: 20_000 }, async () => {
+test('a failed event is retried without being asked', async () => {
   const { stripe, control, app } = await startRig();
   app.status = 500;
   await stripe.customers.create({});
-  await expect.poll(() => control('/events?status=failed'), { timeout: 5000 }).toHaveLength(1);
+  await expect.poll(() => control('/events?status=failed')).toHaveLength(1);
   app.status = 200;
-  await expect.poll(() => control('/events?status=delivered'), { timeout: 15_000 }).toHaveLength(1);
+  await expect.poll(() => control('/events?status=delivered')).toHaveLength(1);
 });
 
 test('a registered endpoint shows its secret once, and receives nothing', async () => {

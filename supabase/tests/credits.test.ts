@@ -225,7 +225,7 @@ describe('refunds', () => {
     await add(account, 4, { p_expires_at: '2030-02-01T00:00:00Z' });
     const { entry_id } = await deduct(account, 4);
     await sql`select private.catch_up(${account}, private.now())`;
-    await refund(entry_id);
+    expect(await refund(entry_id)).toMatchObject({ balance: 4 });
     await travelTo('2030-02-01T00:00:00Z');
     expect(await balance(account)).toMatchObject({ balance: 0 });
   });
