@@ -84,7 +84,7 @@ async function showSummary({ env, hasDemoData }: Stack, dir: string): Promise<vo
   const rows: [string, string][] = [
     ['App', withApp ? styleText(['bold', 'cyan'], env.SITE_URL) : `not started; expected at ${env.SITE_URL}`],
     ...logins.map(({ role, email, password }): [string, string] => [
-      `Demo ${role.toLowerCase()}`,
+      `Demo ${role}`,
       `${email} / ${password}`,
     ]),
     ['Stripe sandbox', env.STRIPE_API_URL || 'off; using the Stripe key in .env.local'],

@@ -20,7 +20,10 @@ withDatabase({ app: true });
 withAdmin();
 
 const grant = (id: string, more?: object) => ({
-  ...{ p_request_id: id, p_amount: 3, p_description: 'Sorry for the outage', p_reason: 'Outage' },
+  p_request_id: id,
+  p_amount: 3,
+  p_description: 'Sorry for the outage',
+  p_reason: 'Outage',
   ...more,
 });
 const progress = async (id: string) =>

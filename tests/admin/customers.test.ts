@@ -129,7 +129,10 @@ describe('an adjustment', () => {
       expect((await entries(account)).slice(2)).toEqual([[type, amount]]);
       expect(await logOf(account)).toEqual([
         {
-          ...{ actor_id: admin.id, action: name, reason: 'Ticket 12', before: { balance: 90 } },
+          actor_id: admin.id,
+          action: name,
+          reason: 'Ticket 12',
+          before: { balance: 90 },
           after: { balance: 90 + amount, entry_id: expect.any(Number) },
         },
       ]);

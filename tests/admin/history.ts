@@ -44,14 +44,12 @@ async function payMonth(account: string, starts_at: string, ends_at: string): Pr
     },
     p_invoices: [
       {
-        ...{
-          id: `in_${starts_at}`,
-          paid_at: starts_at,
-          total: 2000,
-          amount_paid: 2000,
-          tax: 0,
-          currency: 'usd',
-        },
+        id: `in_${starts_at}`,
+        paid_at: starts_at,
+        total: 2000,
+        amount_paid: 2000,
+        tax: 0,
+        currency: 'usd',
         lines: [{ price, starts_at, ends_at, is_proration: false }],
       },
     ],
@@ -87,8 +85,11 @@ export async function playHistory(between: () => Promise<void>): Promise<TestUse
   await refund(adaCharge, { p_amount: 10 }); // -40
   const { id: team } = await succeed('create_team', { p_name: 'Team' }, ada);
   await succeed('transfer_credits', {
-    ...{ p_from_id: ada.id, p_to_id: team, p_user_id: ada.id },
-    ...{ p_amount: 100, p_idempotency_key: 'move' },
+    p_from_id: ada.id,
+    p_to_id: team,
+    p_user_id: ada.id,
+    p_amount: 100,
+    p_idempotency_key: 'move',
   });
   await spend(team, 'sort', 25); // still at 4: 100
 

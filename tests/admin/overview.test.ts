@@ -26,7 +26,10 @@ const eurFebruary = ['eur', '2030-02-01', 0, 3500 + 500, 115, 0, 400, 3485];
 async function expectEveryFigure(): Promise<void> {
   const { days, ...figures } = await overview('01-01', '02-28');
   expect(figures).toEqual({
-    ...{ http: 200, ok: true, from: '2030-01-01', to: '2030-02-28' },
+    http: 200,
+    ok: true,
+    from: '2030-01-01',
+    to: '2030-02-28',
     credits: {
       sold: 300 + 100 + 300 + 1000 + 300 + 100,
       given: 30 + 3 * 5,
@@ -44,11 +47,17 @@ async function expectEveryFigure(): Promise<void> {
     ),
     operations: [
       {
-        ...{ operation: 'draw', name: '=Draw', requests: 5, credits: 50 + 80 + 10 - 10 + 33 + 5 },
+        operation: 'draw',
+        name: '=Draw',
+        requests: 5,
+        credits: 50 + 80 + 10 - 10 + 33 + 5,
         money: margins(['eur', 116, 2 * 5, 106, 0.9138], ['usd', 200 + 400 - 40 + 20, 3 * 5, 565, 0.9741]),
       },
       {
-        ...{ operation: 'sort', name: 'Sort', requests: 6, credits: 25 + 100 + 2 + 3 + 5 - 1 + 1 },
+        operation: 'sort',
+        name: 'Sort',
+        requests: 6,
+        credits: 25 + 100 + 2 + 3 + 5 - 1 + 1,
         money: margins(['usd', 767, 0, 767, 1]),
       },
     ],
@@ -76,7 +85,10 @@ async function expectEveryFigure(): Promise<void> {
 
   expect(await overview('01-01', '01-31')).toMatchObject({
     credits: { sold: 700, given: 30, spent: 255, expired: 20, taken_back: 0 },
-    ...{ sign_ups: 4, active_accounts: 5, conversion_rate: 0.75, daily_used_up_rate: null },
+    sign_ups: 4,
+    active_accounts: 5,
+    conversion_rate: 0.75,
+    daily_used_up_rate: null,
     money: money(['usd', 3700, 0, 3700, 3, 2000, 1233, 0, 1233]),
     liability: statement(usdJanuary),
   });
@@ -84,7 +96,9 @@ async function expectEveryFigure(): Promise<void> {
   // A range that starts late still has whole months of liability, and all revenue so far in the lifetime value.
   expect(await overview('02-04', '02-28')).toMatchObject({
     credits: { sold: 1400, given: 15, spent: 48, expired: 200, taken_back: 110 },
-    ...{ sign_ups: 3, active_accounts: 4, conversion_rate: 0.3333 },
+    sign_ups: 3,
+    active_accounts: 4,
+    conversion_rate: 0.3333,
     money: money(
       ['usd', 2000, 500, 1500, 1, 2000, 2000, 0.25, 1633],
       ['eur', 4000, 0, 4000, 2, 0, 2000, 0, 2000],
@@ -99,7 +113,7 @@ const unrolled = async () =>
 describe('with cron running all along', () => {
   withDatabase();
 
-  test('every figure is as worked out by hand', async () => {
+  test('every figure is as the history works it out', async () => {
     admin = await playHistory(rollUp);
     await sql`update public.settings set currency = 'usd'`;
     expect(await unrolled()).toBe(0);
@@ -138,7 +152,9 @@ describe('with cron starting late', () => {
 
   test('a quiet month carries the liability forward, and has no rates', async () => {
     expect(await overview('04-01', '04-30')).toMatchObject({
-      ...{ active_accounts: 0, conversion_rate: null, operations: [] },
+      active_accounts: 0,
+      conversion_rate: null,
+      operations: [],
       money: money(['usd', 0, 0, 0, 0, 2000, null, null, 1633], ['eur', 0, 0, 0, 0, 0, null, null, 2000]),
       liability: statement(
         ['eur', '2030-04-01', 3485, 0, 0, 0, 0, 3485],

@@ -25,7 +25,7 @@ function putBack(draws, amount) {
   }
 }
 
-const total = (draws) => sum(draws, (draw) => draw.amount);
+export const total = (draws) => sum(draws, (draw) => draw.amount);
 
 export class Wallet {
   grants = [];
@@ -176,5 +176,3 @@ export class Wallet {
     return buckets;
   }
 }
-
-export { total };
