@@ -56,6 +56,14 @@ test.each([{ p_amount: 3 }, { p_description: 'other' }, { p_metadata: { a: 1 } }
   },
 );
 
+test('metadata that differs only in a sign is another request', async () => {
+  const account = await newAccount(10);
+  await deduct(account, 2, { ...key, p_metadata: { offset: 1 } });
+  expect(await deduct(account, 2, { ...key, p_metadata: { offset: -1 } })).toMatchObject({
+    code: 'idempotency_conflict',
+  });
+});
+
 test('the same amount written another way is the same request', async () => {
   const account = await newAccount(2);
   await deduct(account, 2, key);
