@@ -3,7 +3,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { runChecks } from './checks.ts';
 import { createLoad, hasExamples } from './load.ts';
-import { sabotages, startRig } from './rig.ts';
+import { startRig } from './rig.ts';
+import { sabotages } from './sabotages.ts';
 
 const seed = Number(process.env.FAULT_SEED ?? 1);
 
