@@ -4,16 +4,12 @@ import type { Caller } from '@/lib/http/caller';
 import { Refusal } from '@/lib/http/refusal';
 import { call } from '@/lib/supabase/call';
 import { serviceClient } from '@/lib/supabase/clients';
+import { authorizeBilling } from './authorize';
 import { ensurePrice } from './provider-objects';
-import { buyer, providerPrice, type ChangePreview } from './schemas';
+import { providerPrice, type ChangePreview } from './schemas';
 import { expanded, idOf, stripe } from './stripe';
 import { syncSubscription } from './sync-subscription';
 
-const payer = buyer.extend({
-  subscription_id: z.string().nullable(),
-  has_lifetime: z.boolean(),
-  plan_checkout_ids: z.array(z.string()),
-});
 const change = z.object({
   subscription_id: z.string(),
   price: providerPrice,
@@ -21,11 +17,6 @@ const change = z.object({
   credits_now: z.number(),
   now: z.string(),
 });
-
-/** Refuses anyone who does not manage the account's billing. */
-export function authorizeBilling({ accountId, userId }: Caller): Promise<z.output<typeof payer>> {
-  return call(serviceClient(), 'authorize_billing', { p_account_id: accountId, p_user_id: userId }, payer);
-}
 
 async function currentSubscription(caller: Caller): Promise<Stripe.Subscription> {
   const { subscription_id } = await authorizeBilling(caller);

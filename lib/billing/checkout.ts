@@ -1,14 +1,13 @@
 import type Stripe from 'stripe';
 import { z } from 'zod';
 import { formatCredits } from '@/lib/format/numbers';
-import { withQuery } from '@/lib/http/browser';
 import type { Caller } from '@/lib/http/caller';
-import { isAllowedReturnUrl, siteUrl } from '@/lib/http/redirects';
 import { Refusal } from '@/lib/http/refusal';
 import { call } from '@/lib/supabase/call';
 import { serviceClient } from '@/lib/supabase/clients';
-import { authorizeBilling } from './change-plan';
+import { authorizeBilling } from './authorize';
 import { ensureCustomer, ensurePrice } from './provider-objects';
+import { returnUrl } from './return-url';
 import { buyer, order, providerPrice } from './schemas';
 import { atStripe, stripe } from './stripe';
 import { syncCheckout } from './sync-checkout';
@@ -24,21 +23,6 @@ export interface Purchase {
 
 const newOrder = buyer.extend({ order, price: providerPrice.optional(), trial_days: z.number().optional() });
 type NewOrder = z.output<typeof newOrder>;
-
-/** The caller's own return URL with the order's id added, if it is allowed; else our page. */
-export function returnUrl(
-  fieldName: string,
-  given: string | undefined,
-  ownPath: string,
-  query: Record<string, string> = {},
-): string {
-  if (given && !isAllowedReturnUrl(given))
-    throw Refusal.field(fieldName, 'That URL is not on this site or in RETURN_URLS.');
-  const url = new URL(given ?? siteUrl(ownPath));
-  for (const [name, value] of Object.entries(query)) url.searchParams.set(name, value);
-  // Stripe takes web addresses, so a deep link goes by way of this site.
-  return /^https?:$/.test(url.protocol) ? url.href : siteUrl(withQuery('/api/return', { to: url.href }));
-}
 
 export async function startCheckout(
   caller: Caller,

@@ -6,14 +6,14 @@ import { Refusal } from '@/lib/http/refusal';
 import { link } from '@/lib/http/schemas';
 import { log } from '@/lib/log';
 import { call } from '@/lib/supabase/call';
-import { authorizeBilling } from './change-plan';
+import { authorizeBilling } from './authorize';
 import { closeCheckout, startCheckout } from './checkout';
 import * as queries from './queries';
+import { returnUrlField } from './return-url';
 import { orderWithBalance, type OrderWithBalance } from './schemas';
 import { atStripe } from './stripe';
 import { syncCheckout } from './sync-checkout';
 
-export const returnUrlField = z.string().max(2000).optional().describe('On this site or in RETURN_URLS.');
 const byId = z.object({ id: field.id });
 
 export const checkout = endpoint({

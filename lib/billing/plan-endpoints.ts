@@ -3,11 +3,11 @@ import { endpoint } from '@/lib/http/endpoint';
 import * as field from '@/lib/http/fields';
 import { Refusal } from '@/lib/http/refusal';
 import { link } from '@/lib/http/schemas';
+import { authorizeBilling } from './authorize';
 import * as plans from './change-plan';
-import { returnUrl } from './checkout';
-import { returnUrlField } from './order-endpoints';
 import { findPortalConfiguration } from './portal';
 import { getBilling } from './queries';
+import { returnUrl, returnUrlField } from './return-url';
 import { billing, changePreview } from './schemas';
 import { atStripe, stripe } from './stripe';
 
@@ -58,7 +58,7 @@ export const openPortal = endpoint({
   output: link,
   async run(input, caller) {
     const return_url = returnUrl('return_url', input.return_url, '/dashboard/billing/return');
-    const { customer_id } = await plans.authorizeBilling(caller);
+    const { customer_id } = await authorizeBilling(caller);
     if (!customer_id)
       throw new Refusal('invalid_request', 'There is nothing to manage until the first purchase.');
     return atStripe(async () => {

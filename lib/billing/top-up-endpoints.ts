@@ -4,10 +4,9 @@ import { endpoint } from '@/lib/http/endpoint';
 import * as field from '@/lib/http/fields';
 import { link } from '@/lib/http/schemas';
 import { call } from '@/lib/supabase/call';
-import { authorizeBilling } from './change-plan';
-import { returnUrl } from './checkout';
-import { returnUrlField } from './order-endpoints';
+import { authorizeBilling } from './authorize';
 import { ensureCustomer } from './provider-objects';
+import { returnUrl, returnUrlField } from './return-url';
 import { atStripe, stripe } from './stripe';
 
 async function startCardSetup(caller: Caller, returnTo?: string): Promise<{ url: string | null }> {

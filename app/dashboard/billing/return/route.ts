@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { findSession } from '@/lib/accounts/session';
-import { authorizeBilling } from '@/lib/billing/change-plan';
+import { authorizeBilling } from '@/lib/billing/authorize';
 import { syncCheckout } from '@/lib/billing/sync-checkout';
 import { syncSubscription } from '@/lib/billing/sync-subscription';
 import { siteUrl } from '@/lib/http/redirects';
