@@ -14,7 +14,7 @@ export function returnUrl(
 ): string {
   if (given && !isAllowedReturnUrl(given))
     throw Refusal.field(fieldName, 'That URL is not on this site or in RETURN_URLS.');
-  const url = new URL(given ?? siteUrl(ownPath));
+  const url = new URL(given || siteUrl(ownPath));
   for (const [name, value] of Object.entries(query)) url.searchParams.set(name, value);
   // Stripe takes web addresses, so a deep link goes by way of this site.
   return /^https?:$/.test(url.protocol) ? url.href : siteUrl(withQuery('/api/return', { to: url.href }));
