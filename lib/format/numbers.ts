@@ -18,6 +18,12 @@ export function formatCredits(credits: number): string {
   return formatCount(credits, 'credit');
 }
 
+export function formatBytes(bytes: number): string {
+  if (bytes < 1024) return formatCount(bytes, 'byte');
+  const [size, unit] = bytes < 1024 ** 2 ? [bytes / 1024, 'KB'] : [bytes / 1024 ** 2, 'MB'];
+  return `${formatNumber(Number(size.toFixed(1)))} ${unit}`;
+}
+
 export function formatPercent(ratio: number | null): string {
   return ratio === null ? '–' : percent.format(ratio);
 }

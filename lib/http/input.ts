@@ -1,4 +1,5 @@
 import type { z } from 'zod';
+import { formatBytes } from '@/lib/format/numbers';
 import { Refusal } from './refusal';
 
 const MAX_JSON_BYTES = 1024 * 1024;
@@ -6,10 +7,7 @@ const MAX_DEPTH = 32;
 
 /** Reads a body, and refuses it as soon as it is too large: a Content-Length can be missing, or a lie. */
 export async function readBytes(request: Request, maxBytes = MAX_JSON_BYTES): Promise<Buffer<ArrayBuffer>> {
-  const tooLarge = new Refusal(
-    'too_large',
-    `The body is larger than ${Math.floor(maxBytes / 1024 / 1024)} MB.`,
-  );
+  const tooLarge = new Refusal('too_large', `The body is larger than ${formatBytes(maxBytes)}.`);
   if (Number(request.headers.get('content-length')) > maxBytes) throw tooLarge;
 
   const chunks: Uint8Array[] = [];

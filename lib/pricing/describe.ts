@@ -1,4 +1,4 @@
-import { formatCount, formatCredits, formatNumber } from '@/lib/format/numbers';
+import { formatBytes, formatCount, formatCredits, formatNumber } from '@/lib/format/numbers';
 import { humanize } from '@/lib/format/words';
 import type { Entitlements, Operation, Plan, PriceRule } from './schemas';
 
@@ -11,9 +11,7 @@ const singular = (meter: string): string =>
     .replace(/(?<!s)s$/, '');
 
 export function formatQuantity(meter: string, quantity: number): string {
-  if (meter !== 'bytes' || quantity < 1024) return formatCount(quantity, singular(meter), plural(meter));
-  const [size, unit] = quantity < 1024 ** 2 ? [quantity / 1024, 'KB'] : [quantity / 1024 ** 2, 'MB'];
-  return `${formatNumber(Number(size.toFixed(1)))} ${unit}`;
+  return meter === 'bytes' ? formatBytes(quantity) : formatCount(quantity, singular(meter), plural(meter));
 }
 
 function describeMeter({ name, rate = 0, per = 1, whole, included, tiers }: Meter): string[] {

@@ -5,10 +5,9 @@ import { MeteredButton } from '@/components/credits/metered-button';
 import { MeteredForm, useMetered } from '@/components/credits/use-metered';
 import { NumberField, TextField } from '@/components/ui/fields';
 import { ViewerContext } from '@/components/ui/viewer';
-import { formatCount, formatCredits } from '@/lib/format/numbers';
+import { formatBytes, formatCount, formatCredits } from '@/lib/format/numbers';
 import { request } from '@/lib/http/browser';
 import { isRefusal } from '@/lib/http/refusal';
-import { formatQuantity } from '@/lib/pricing/describe';
 
 type Result = { name: string; url: string; charged: number } | { name: string; problem: string };
 
@@ -18,7 +17,7 @@ export function Resizer({ sizeLimit }: { sizeLimit: number }): ReactNode {
   const [files, setFiles] = useState<File[]>([]);
   const [width, setWidth] = useState('640');
   const [results, setResults] = useState<Result[]>([]);
-  const tooLarge = `Too large: a file must be under ${formatQuantity('bytes', sizeLimit)}.`;
+  const tooLarge = `Too large: a file must be under ${formatBytes(sizeLimit)}.`;
   const usages = files.filter(({ size }) => size < sizeLimit).map(({ size }) => ({ bytes: size }));
 
   async function resize(file: File): Promise<Result> {
