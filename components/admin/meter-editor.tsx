@@ -1,9 +1,10 @@
 import { X } from 'lucide-react';
 import type { ReactNode } from 'react';
+import { bindTo } from '@/components/ui/bind-to';
 import { Button } from '@/components/ui/button';
 import { FieldRow } from '@/components/ui/field-group';
 import { Checkbox, NumberField, SelectField, TextField } from '@/components/ui/fields';
-import { bindTo, type MeterDraft } from './rule-draft';
+import type { MeterDraft } from './rule-draft';
 
 interface Props {
   meter: MeterDraft;

@@ -2,6 +2,7 @@
 
 import { Plus } from 'lucide-react';
 import { useState, type ReactNode } from 'react';
+import { bindTo } from '@/components/ui/bind-to';
 import { Button, ButtonLink } from '@/components/ui/button';
 import { Card } from '@/components/ui/card';
 import { FieldGroup, FieldRow } from '@/components/ui/field-group';
@@ -11,7 +12,7 @@ import { saveOperation } from '@/lib/admin/catalogue-actions';
 import type { AdminCatalogue } from '@/lib/admin/catalogue-schemas';
 import { MeterEditor } from './meter-editor';
 import { PriceCalculator } from './price-calculator';
-import { bindTo, draftMeter, draftRule, priceOf, providerPriceOf, type MeterDraft } from './rule-draft';
+import { draftMeter, draftRule, priceOf, providerPriceOf, type MeterDraft } from './rule-draft';
 
 export function OperationForm({
   operation,

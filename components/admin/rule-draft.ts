@@ -1,4 +1,4 @@
-import type { PriceRule } from '@/lib/pricing/schemas';
+import type { Meter, PriceRule } from '@/lib/pricing/schemas';
 
 // A price rule while it is being typed. Every number is still text: the server reads them, and says why if it cannot.
 
@@ -26,8 +26,6 @@ export interface RuleDraft {
   costBase: string;
   meters: MeterDraft[];
 }
-
-type Meter = NonNullable<PriceRule['meters']>[number];
 
 const plain = new Intl.NumberFormat('en-US', { useGrouping: false, maximumFractionDigits: 12 });
 const typed = (value?: number): string => (value === undefined ? '' : plain.format(value));
@@ -92,14 +90,4 @@ export function providerPriceOf({ costBase, meters }: RuleDraft): object {
       .filter(({ costRate }) => costRate.trim())
       .map(({ name, costRate, costPer }) => ({ name, rate: costRate, per: costPer })),
   };
-}
-
-/** The props that tie an input to one text of a draft. */
-export function bindTo<Draft>(draft: Draft, onChange: (draft: Draft) => void) {
-  return (
-    name: keyof Draft,
-  ): { value: string; onChange: (event: { target: { value: string } }) => void } => ({
-    value: String(draft[name]),
-    onChange: ({ target }) => onChange({ ...draft, [name]: target.value }),
-  });
 }

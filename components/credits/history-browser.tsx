@@ -2,8 +2,9 @@
 
 import { keepPreviousData, useInfiniteQuery } from '@tanstack/react-query';
 import { useSearchParams } from 'next/navigation';
-import { useEffect, useState, type ChangeEvent, type ReactNode } from 'react';
+import { useEffect, useState, type ReactNode } from 'react';
 import { useStatus } from '@/components/shell/status';
+import { bindTo } from '@/components/ui/bind-to';
 import { Button } from '@/components/ui/button';
 import { Card, Page } from '@/components/ui/card';
 import { DownloadLink } from '@/components/ui/download-link';
@@ -17,8 +18,12 @@ import type { History } from '@/lib/credits/schemas';
 import { api, withQuery } from '@/lib/http/browser';
 import { EntryTable } from './entry-table';
 
-const FILTERS = ['search', 'type', 'operation', 'user_id', 'api_key_id', 'from', 'to'] as const;
-type Filter = (typeof FILTERS)[number];
+const NO_FILTERS = { search: '', type: '', operation: '', user_id: '', api_key_id: '', from: '', to: '' };
+
+function readFilters(address: URLSearchParams): typeof NO_FILTERS {
+  const given = Object.keys(NO_FILTERS).map((name) => [name, address.get(name) ?? ''] as const);
+  return { ...NO_FILTERS, ...Object.fromEntries(given) };
+}
 
 export function HistoryBrowser({
   operations,
@@ -29,9 +34,7 @@ export function HistoryBrowser({
 }): ReactNode {
   const { account, profile } = useStatus();
   const address = useSearchParams();
-  const [typed, setTyped] = useState(() =>
-    Object.fromEntries(FILTERS.map((name) => [name, address.get(name) ?? ''])),
-  );
+  const [typed, setTyped] = useState(() => readFilters(address));
   const filters = useDebounced(typed);
   // Kept in the address, so that a reload or a shared link shows the same entries.
   const path = withQuery('/dashboard/history', filters);
@@ -49,19 +52,12 @@ export function HistoryBrowser({
     placeholderData: keepPreviousData,
   });
 
-  const bind = (name: Filter) => ({
-    value: typed[name],
-    onChange: ({ target }: ChangeEvent<HTMLInputElement | HTMLSelectElement>) =>
-      setTyped({ ...typed, [name]: target.value }),
-  });
+  const bind = bindTo(typed, setTyped);
   const isFiltered = Object.values(filters).some(Boolean);
   const actions = (
     <>
       {isFiltered && (
-        <Button
-          variant="quiet"
-          onClick={() => setTyped(Object.fromEntries(FILTERS.map((name) => [name, ''])))}
-        >
+        <Button variant="quiet" onClick={() => setTyped(NO_FILTERS)}>
           Clear filters
         </Button>
       )}

@@ -1,5 +1,4 @@
 import type { ReactNode } from 'react';
-import type { z } from 'zod';
 import { Card } from '@/components/ui/card';
 import { FormDialog } from '@/components/ui/dialog';
 import { NumberField, SelectField, TextField, type Options } from '@/components/ui/fields';
@@ -17,7 +16,7 @@ import {
   revokeInvitation,
   updateMember,
 } from '@/lib/teams/actions';
-import type { Member, members } from '@/lib/teams/schemas';
+import type { Member, Members } from '@/lib/teams/schemas';
 
 const invitable: Options = [
   ['viewer', 'Viewer: reads'],
@@ -58,7 +57,7 @@ export function MemberTable({
 export function MembersCard({
   status: { account, profile },
   ...team
-}: { status: Status } & z.output<typeof members>): ReactNode {
+}: { status: Status } & Members): ReactNode {
   const isOwner = hasRole(account, 'owner');
   const canManage = hasRole(account, 'admin');
 

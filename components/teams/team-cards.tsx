@@ -1,5 +1,4 @@
 import type { ReactNode } from 'react';
-import type { z } from 'zod';
 import { Card } from '@/components/ui/card';
 import { FormDialog } from '@/components/ui/dialog';
 import { FieldRow } from '@/components/ui/field-group';
@@ -13,7 +12,7 @@ import type { Status } from '@/lib/accounts/schemas';
 import { formatDate } from '@/lib/format/dates';
 import { humanize } from '@/lib/format/words';
 import { deleteTeam, removeMember, renameTeam, restoreTeam, transferCredits } from '@/lib/teams/actions';
-import type { deletedTeams } from '@/lib/teams/schemas';
+import type { DeletedTeams } from '@/lib/teams/schemas';
 
 export function TransferCard({ status: { account, accounts } }: { status: Status }): ReactNode {
   const targets = accounts.filter((other) => other.id !== account.id && hasRole(other, 'admin'));
@@ -73,7 +72,7 @@ export function TeamsCard({
   deleted,
 }: {
   status: Status;
-  deleted: z.output<typeof deletedTeams>['items'];
+  deleted: DeletedTeams['items'];
 }): ReactNode {
   const rows = [
     ...status.accounts

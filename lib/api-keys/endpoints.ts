@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { endpoint } from '@/lib/http/endpoint';
 import * as field from '@/lib/http/fields';
 import { call } from '@/lib/supabase/call';
+import { getKeys } from './queries';
 import { apiKeys, keySettings, newKey } from './schemas';
 
 export const listKeys = endpoint({
@@ -9,7 +10,7 @@ export const listKeys = endpoint({
   access: 'user',
   input: field.nothing,
   output: apiKeys,
-  run: (_, { db, accountId }) => call(db, 'list_api_keys', { p_account_id: accountId }, apiKeys),
+  run: (_, caller) => getKeys(caller),
 });
 
 export const createKey = endpoint({

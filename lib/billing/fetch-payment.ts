@@ -24,10 +24,14 @@ const CHARGED_BACK = [
   'lost',
 ];
 
+function total(items: { amount: number }[]): number {
+  return items.reduce((sum, { amount }) => sum + amount, 0);
+}
+
 /** An inquiry takes no money, and a win returns it. A prevented dispute may have been paid out to prevent it. */
 function takesMoney(dispute: Stripe.Dispute): boolean {
   if (dispute.status !== 'prevented') return CHARGED_BACK.includes(dispute.status);
-  return dispute.balance_transactions.reduce((sum, { amount }) => sum + amount, 0) < 0;
+  return total(dispute.balance_transactions) < 0;
 }
 
 export async function fetchPayment(id: string): Promise<Payment> {
@@ -41,7 +45,6 @@ export async function fetchPayment(id: string): Promise<Payment> {
           all(stripe().disputes.list({ payment_intent: id, limit: 100 })),
         ])
       : [[], []];
-  const total = (items: { amount: number }[]): number => items.reduce((sum, { amount }) => sum + amount, 0);
 
   return {
     id,

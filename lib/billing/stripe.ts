@@ -4,6 +4,7 @@ import { env } from '@/lib/env';
 import { Refusal } from '@/lib/http/refusal';
 import { call } from '@/lib/supabase/call';
 import { serviceClient } from '@/lib/supabase/clients';
+import type { Card } from './schemas';
 
 export function paymentsAreSetUp(): boolean {
   return env().STRIPE_SECRET_KEY !== undefined;
@@ -67,6 +68,10 @@ export function expanded<Related extends object>(
 
 export function isoTime(seconds: number | null | undefined): string | null {
   return typeof seconds === 'number' ? new Date(seconds * 1000).toISOString() : null;
+}
+
+export function cardOf({ brand, last4, exp_month, exp_year }: Stripe.PaymentMethod.Card): Card {
+  return { brand, last4, exp_month, exp_year };
 }
 
 export function all<Item>(list: Stripe.ApiListPromise<Item>): Promise<Item[]> {

@@ -3,9 +3,10 @@ import { isRefusal } from '@/lib/http/refusal';
 import { call } from '@/lib/supabase/call';
 import { serviceClient } from '@/lib/supabase/clients';
 import { fetchPayment } from './fetch-payment';
+import { setOrderState } from './order-state';
 import { findOrder } from './queries';
-import type { Card, Order } from './schemas';
-import { expanded, idOf, isoTime, stripe, takeTicket, unlessMissing } from './stripe';
+import type { Order } from './schemas';
+import { cardOf, expanded, idOf, isoTime, stripe, takeTicket, unlessMissing } from './stripe';
 import { syncRenewal, syncSubscription } from './sync-subscription';
 
 /** Moves a checkout's order to the state that Stripe has now. Like every sync, it answers whether the object is ours. */
@@ -20,7 +21,7 @@ export async function syncCheckout(checkoutId: string): Promise<boolean> {
   if (!session || !order) return false;
   if (session.mode === 'payment' && session.status === 'complete') await syncRenewal(order);
   const state = await (session.mode === 'subscription' ? subscriptionState(session) : paymentState(session));
-  await call(serviceClient(), 'sync_order', { p_order_id: order.id, p_ticket: ticket, p_state: state });
+  await setOrderState(order.id, state, ticket);
   return true;
 }
 
@@ -68,12 +69,10 @@ async function syncCard(session: Stripe.Checkout.Session): Promise<boolean> {
   if (session.metadata?.purpose !== 'top_up') return false;
   if (intent?.status !== 'succeeded' || !method?.card || !method.customer) return true;
 
-  const { brand, last4, exp_month, exp_year } = method.card;
-  const card: Card = { brand, last4, exp_month, exp_year };
   const args = {
     p_customer_id: idOf(session.customer),
     p_payment_method_id: method.id,
-    p_card: card,
+    p_card: cardOf(method.card),
     p_started_at: isoTime(session.created),
   };
   return call(serviceClient(), 'sync_card', args).then(

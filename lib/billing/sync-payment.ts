@@ -1,6 +1,7 @@
 import { call } from '@/lib/supabase/call';
 import { serviceClient } from '@/lib/supabase/clients';
 import { fetchPayment } from './fetch-payment';
+import { setOrderState } from './order-state';
 import { findOrder } from './queries';
 import type { Order } from './schemas';
 import { idOf, stripe, takeTicket, unlessMissing } from './stripe';
@@ -50,9 +51,5 @@ export async function syncOrder(order: Order): Promise<void> {
   if (order.kind === 'top_up') return chargeTopUp(order.id);
   if (order.checkout_id && (await syncCheckout(order.checkout_id))) return;
   // Stripe has no checkout for it, so it can never be paid.
-  await call(serviceClient(), 'sync_order', {
-    p_order_id: order.id,
-    p_ticket: await takeTicket(),
-    p_state: { status: 'cancelled' },
-  });
+  await setOrderState(order.id, { status: 'cancelled' });
 }

@@ -7,7 +7,7 @@ import { serviceClient } from '@/lib/supabase/clients';
 import { fetchPayment } from './fetch-payment';
 import type { FoundOrder } from './queries';
 import type { Card } from './schemas';
-import { all, expanded, idOf, isoTime, stripe, takeTicket, unlessMissing } from './stripe';
+import { all, cardOf, expanded, idOf, isoTime, stripe, takeTicket, unlessMissing } from './stripe';
 
 const syncStart = z.object({
   is_ours: z.boolean(),
@@ -126,10 +126,7 @@ async function fetchCard(subscription: Stripe.Subscription, customerId: string):
     });
     method = customer.deleted ? null : expanded(customer.invoice_settings.default_payment_method);
   }
-  const card = method?.card;
-  return card
-    ? { brand: card.brand, last4: card.last4, exp_month: card.exp_month, exp_year: card.exp_year }
-    : null;
+  return method?.card ? cardOf(method.card) : null;
 }
 
 /** The payment that paid an invoice. There is none for a trial, or when it was paid from a balance. */

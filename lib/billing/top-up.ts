@@ -3,6 +3,7 @@ import { z } from 'zod';
 import { call } from '@/lib/supabase/call';
 import { serviceClient } from '@/lib/supabase/clients';
 import { fetchPayment } from './fetch-payment';
+import { setOrderState } from './order-state';
 import { buyer, order, type Order } from './schemas';
 import { hasStripeCode, stripe, takeTicket, unlessMissing } from './stripe';
 
@@ -11,14 +12,6 @@ type TopUp = z.output<typeof topUp>;
 
 function prepare(orderId: string, paymentId?: string): Promise<TopUp> {
   return call(serviceClient(), 'prepare_top_up', { p_order_id: orderId, p_payment_id: paymentId }, topUp);
-}
-
-async function setState(orderId: string, state: object, ticket?: number): Promise<void> {
-  await call(serviceClient(), 'sync_order', {
-    p_order_id: orderId,
-    p_ticket: ticket ?? (await takeTicket()),
-    p_state: state,
-  });
 }
 
 /**
@@ -33,12 +26,15 @@ export async function chargeTopUp(orderId: string): Promise<void> {
       throw error;
     });
     // The card is gone, or has no address to work the tax out from. Saving it again mends both.
-    if (!paymentId) return setState(orderId, { status: 'failed' });
+    if (!paymentId) return setOrderState(orderId, { status: 'failed' });
     prepared = await prepare(orderId, paymentId);
   }
 
   const { payment_id: paymentId, status } = prepared.order;
-  if (!paymentId) return status === 'open' ? setState(orderId, { status: 'cancelled' }) : undefined;
+  if (!paymentId) {
+    if (status === 'open') await setOrderState(orderId, { status: 'cancelled' });
+    return;
+  }
   if ((await stripe().paymentIntents.retrieve(paymentId)).status === 'requires_confirmation') {
     if (!prepared.payment_method_id || !(await confirm(paymentId)))
       await stripe().paymentIntents.cancel(paymentId);
@@ -103,7 +99,7 @@ export async function syncTopUp(orderId: string, paymentId: string): Promise<voi
     payment.status === 'requires_action' || payment.failure_code === 'authentication_required';
   // One that was cancelled because it was no longer wanted has not failed.
   const isUnwanted = payment.status === 'canceled' && !(await prepare(orderId)).payment_method_id;
-  await setState(
+  await setOrderState(
     orderId,
     {
       status: isUnwanted ? 'cancelled' : (statuses[payment.status] ?? 'open'),

@@ -5,6 +5,11 @@ export type Reading = { digits: string } | { problem: string };
 
 const GROUP_SPACES = /[ \u00a0\u2009\u202f'’]/g;
 
+/** Only the full-width forms, since normalising everything would turn 10² into 102. */
+export function foldFullWidth(text: string): string {
+  return text.replace(/[\uff01-\uff5e]/g, (wide) => wide.normalize('NFKC'));
+}
+
 /** Reads a number that is written with this decimal mark, and perhaps with thousands separators. */
 export function readWithMark(text: string, mark: DecimalMark): string | undefined {
   const [whole = '', fraction, extra] = text.split(mark);
@@ -25,8 +30,7 @@ export function readWithMark(text: string, mark: DecimalMark): string | undefine
  * and `1.125` is a fraction; their mirror images, `1.000` and `1,125`, could be either and are refused.
  */
 export function readNumber(typed: string): Reading {
-  // Only full-width forms are folded: folding everything would read 10² as 102.
-  const text = typed.replace(/[\uff01-\uff5e]/g, (wide) => wide.normalize('NFKC')).trim();
+  const text = foldFullWidth(typed).trim();
   if (/^[-−]/.test(text)) return { problem: 'Enter a number that is not negative.' };
 
   const withPoint = readWithMark(text, '.');

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { readWithMark, type DecimalMark } from '@/lib/format/read-number';
+import { foldFullWidth, readWithMark, type DecimalMark } from '@/lib/format/read-number';
 import { readDate, type DateOrder } from './read-date';
 
 /** A problem with one row. The other rows are still checked. */
@@ -43,8 +43,7 @@ const EXPONENT = /^(\d(?:[.,]\d+)?)e([+-]?\d\d?)$/i;
 
 /** A cell's number as plain digits, if it is one under this decimal mark. */
 export function readAmount(cell: string, mark: DecimalMark): string | undefined {
-  // Only the full-width forms, since normalising everything would turn 10² into 102.
-  const text = cell.replace(/[！-～]/g, (wide) => wide.normalize('NFKC')).replace(/^\+/, '');
+  const text = foldFullWidth(cell).replace(/^\+/, '');
   const [, mantissa, exponent] = EXPONENT.exec(text) ?? [];
   if (!mantissa) return readWithMark(text, mark);
   return mantissa.includes(mark === '.' ? ',' : '.') ? undefined : withExponent(mantissa, Number(exponent));

@@ -1,8 +1,6 @@
 import { formatBytes, formatCount, formatCredits, formatNumber } from '@/lib/format/numbers';
 import { humanize } from '@/lib/format/words';
-import type { Entitlements, Operation, Plan, PriceRule } from './schemas';
-
-type Meter = NonNullable<PriceRule['meters']>[number];
+import type { Entitlements, Meter, Operation, Plan, PriceRule } from './schemas';
 
 const plural = (meter: string): string => meter.replaceAll('_', ' ');
 const singular = (meter: string): string =>

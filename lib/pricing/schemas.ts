@@ -27,6 +27,7 @@ export const priceRule = z.object({
   minimum: z.number().optional(),
 });
 export type PriceRule = z.output<typeof priceRule>;
+export type Meter = NonNullable<PriceRule['meters']>[number];
 
 export const operation = z.object({
   key: z.string(),

@@ -5,6 +5,7 @@ import { endpoint } from '@/lib/http/endpoint';
 import * as field from '@/lib/http/fields';
 import { call } from '@/lib/supabase/call';
 import { serviceClient } from '@/lib/supabase/clients';
+import { getDeletedTeams, getInvitation, getMembers } from './queries';
 import { deletedTeams, invitation, members, role } from './schemas';
 
 const byId = z.object({ id: field.id });
@@ -38,7 +39,7 @@ export const listDeletedTeams = endpoint({
   access: 'user',
   input: field.nothing,
   output: deletedTeams,
-  run: (_, { db }) => call(db, 'list_deleted_teams', {}, deletedTeams),
+  run: (_, { db }) => getDeletedTeams(db),
 });
 
 export const restoreTeam = endpoint({
@@ -53,7 +54,7 @@ export const listMembers = endpoint({
   access: 'user',
   input: byId,
   output: members,
-  run: ({ id }, { db }) => call(db, 'list_members', { p_account_id: id }, members),
+  run: ({ id }, { db }) => getMembers(db, id),
 });
 
 export const updateMember = endpoint({
@@ -103,7 +104,7 @@ export const readInvitation = endpoint({
   access: 'user',
   input: byId,
   output: invitation,
-  run: ({ id }, { db }) => call(db, 'get_invitation', { p_id: id }, invitation),
+  run: ({ id }, { db }) => getInvitation(db, id),
 });
 
 export const acceptInvitation = endpoint({

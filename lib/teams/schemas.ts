@@ -20,9 +20,12 @@ export const members = z.object({
     .array(z.object({ id: z.string(), email: z.string(), role, expires_at: timestamp }))
     .describe('For the team’s admins only.'),
 });
+export type Members = z.output<typeof members>;
 
 export const invitation = z.object({ account_id: z.string(), team_name: z.string(), role });
+export type Invitation = z.output<typeof invitation>;
 
 export const deletedTeams = z.object({
   items: z.array(z.object({ id: z.string(), name: z.string(), restorable_until: timestamp })),
 });
+export type DeletedTeams = z.output<typeof deletedTeams>;

@@ -2,8 +2,7 @@ import type { ReactNode } from 'react';
 import { HistoryBrowser } from '@/components/credits/history-browser';
 import { requireSession } from '@/lib/accounts/session';
 import { getCatalogue } from '@/lib/pricing/queries';
-import { call } from '@/lib/supabase/call';
-import { members } from '@/lib/teams/schemas';
+import { getMembers } from '@/lib/teams/queries';
 
 export const metadata = { title: 'History' };
 
@@ -11,7 +10,7 @@ export default async function HistoryPage(): Promise<ReactNode> {
   const { db, accountId, status } = await requireSession();
   const [{ operations }, team] = await Promise.all([
     getCatalogue(),
-    status.account.kind === 'team' ? call(db, 'list_members', { p_account_id: accountId }, members) : null,
+    status.account.kind === 'team' ? getMembers(db, accountId) : null,
   ]);
   return (
     <HistoryBrowser

@@ -8,18 +8,16 @@ import { CodeBlock } from '@/components/ui/code-block';
 import { Notice } from '@/components/ui/notice';
 import { hasRole } from '@/lib/accounts/roles';
 import { requireSession } from '@/lib/accounts/session';
-import { apiKeys } from '@/lib/api-keys/schemas';
+import { getKeys } from '@/lib/api-keys/queries';
 import { siteUrl } from '@/lib/http/redirects';
 import { getCatalogue } from '@/lib/pricing/queries';
-import { call } from '@/lib/supabase/call';
 
 export const metadata = { title: 'API keys' };
 
 export default async function KeysPage(): Promise<ReactNode> {
-  const { db, accountId, status } = await requireSession();
-  const keys = hasRole(status.account, 'admin')
-    ? (await call(db, 'list_api_keys', { p_account_id: accountId }, apiKeys)).items
-    : null;
+  const session = await requireSession();
+  const { status } = session;
+  const keys = hasRole(status.account, 'admin') ? (await getKeys(session)).items : null;
   const hasAccess = Boolean(status.entitlements.api_access);
 
   const actions = (

@@ -5,9 +5,8 @@ import { Page } from '@/components/ui/card';
 import { FormDialog } from '@/components/ui/dialog';
 import { TextField } from '@/components/ui/fields';
 import { requireSession } from '@/lib/accounts/session';
-import { call } from '@/lib/supabase/call';
 import { createTeam } from '@/lib/teams/actions';
-import { deletedTeams, members } from '@/lib/teams/schemas';
+import { getDeletedTeams, getMembers } from '@/lib/teams/queries';
 
 export const metadata = { title: 'Team' };
 
@@ -15,8 +14,8 @@ export default async function TeamPage(): Promise<ReactNode> {
   const { db, status } = await requireSession();
   const { account } = status;
   const [team, deleted] = await Promise.all([
-    account.kind === 'team' ? call(db, 'list_members', { p_account_id: account.id }, members) : null,
-    call(db, 'list_deleted_teams', {}, deletedTeams),
+    account.kind === 'team' ? getMembers(db, account.id) : null,
+    getDeletedTeams(db),
   ]);
 
   const create = (

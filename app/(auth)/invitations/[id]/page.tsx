@@ -5,16 +5,15 @@ import { ActionButton } from '@/components/ui/form';
 import { requireSession } from '@/lib/accounts/session';
 import { readId, type PageProps } from '@/lib/http/page-input';
 import { orRefusal, Refusal } from '@/lib/http/refusal';
-import { call } from '@/lib/supabase/call';
 import { acceptInvitation } from '@/lib/teams/actions';
-import { invitation } from '@/lib/teams/schemas';
+import { getInvitation } from '@/lib/teams/queries';
 
 export const metadata = { title: 'Invitation' };
 
 export default async function InvitationPage(props: PageProps): Promise<ReactNode> {
   const id = await readId(props);
   const { db } = await requireSession();
-  const found = await orRefusal(call(db, 'get_invitation', { p_id: id }, invitation));
+  const found = await orRefusal(getInvitation(db, id));
 
   if (found instanceof Refusal) {
     return (

@@ -9,11 +9,10 @@ import { Stats, type Stat } from '@/components/ui/stats';
 import { hasRole } from '@/lib/accounts/roles';
 import { requireSession } from '@/lib/accounts/session';
 import { updateKey } from '@/lib/api-keys/actions';
-import { apiKeys } from '@/lib/api-keys/schemas';
+import { getKeys } from '@/lib/api-keys/queries';
 import { getHistory, getUsage } from '@/lib/credits/queries';
 import { formatNumber } from '@/lib/format/numbers';
 import { readId, type PageProps } from '@/lib/http/page-input';
-import { call } from '@/lib/supabase/call';
 
 export const metadata = { title: 'API key' };
 
@@ -32,7 +31,7 @@ export default async function KeyPage(props: PageProps): Promise<ReactNode> {
   const session = await requireSession();
   if (!hasRole(session.status.account, 'admin')) notFound();
   const [{ items }, usage, history] = await Promise.all([
-    call(session.db, 'list_api_keys', { p_account_id: session.accountId }, apiKeys),
+    getKeys(session),
     getUsage(session, { api_key_id: id }),
     getHistory(session, { api_key_id: id, limit: RECENT }),
   ]);
