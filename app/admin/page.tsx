@@ -8,9 +8,9 @@ import { Notice } from '@/components/ui/notice';
 import type { OverviewTable } from '@/lib/admin/overview-csv';
 import { adminQuery } from '@/lib/admin/queries';
 import { overview } from '@/lib/admin/schemas';
-import { withQuery } from '@/lib/http/browser';
 import { day } from '@/lib/http/fields';
 import { readQuery, type PageProps } from '@/lib/http/page-input';
+import { withQuery } from '@/lib/http/query';
 import { orRefusal, Refusal } from '@/lib/http/refusal';
 
 export const metadata = { title: 'Business overview' };

@@ -15,7 +15,8 @@ import { Skeleton } from '@/components/ui/skeleton';
 import { useDebounced } from '@/components/ui/use-debounced';
 import { entryTypeNames } from '@/lib/credits/entry-types';
 import type { History } from '@/lib/credits/schemas';
-import { api, withQuery } from '@/lib/http/browser';
+import { api } from '@/lib/http/browser';
+import { withQuery } from '@/lib/http/query';
 import { EntryTable } from './entry-table';
 
 const NO_FILTERS = { search: '', type: '', operation: '', user_id: '', api_key_id: '', from: '', to: '' };

@@ -6,7 +6,8 @@ import { useStatus } from '@/components/shell/status';
 import { ButtonLink } from '@/components/ui/button';
 import { Card } from '@/components/ui/card';
 import type { History } from '@/lib/credits/schemas';
-import { api, withQuery } from '@/lib/http/browser';
+import { api } from '@/lib/http/browser';
+import { withQuery } from '@/lib/http/query';
 import { EntryTable } from './entry-table';
 
 export function RecentEntries({

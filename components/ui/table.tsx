@@ -1,6 +1,6 @@
 import clsx from 'clsx';
 import type { ReactNode } from 'react';
-import { withQuery, type Query } from '@/lib/http/browser';
+import { withQuery, type Query } from '@/lib/http/query';
 import { ButtonLink } from './button';
 import { Empty } from './card';
 

@@ -3,7 +3,7 @@ import { isAuthRetryableFetchError, type AuthError } from '@supabase/supabase-js
 import { z } from 'zod';
 import { env } from '@/lib/env';
 import { clientAddress, visitorId } from '@/lib/http/address';
-import { withQuery } from '@/lib/http/browser';
+import { withQuery } from '@/lib/http/query';
 import { localPath, siteUrl } from '@/lib/http/redirects';
 import { Refusal } from '@/lib/http/refusal';
 import { log } from '@/lib/log';

@@ -1,10 +1,10 @@
 import { z } from 'zod';
 import { allEntries } from '@/lib/credits/queries';
 import type { Caller } from '@/lib/http/caller';
+import { download } from '@/lib/http/download';
 import { endpoint } from '@/lib/http/endpoint';
 import * as field from '@/lib/http/fields';
 import { Refusal } from '@/lib/http/refusal';
-import { download } from '@/lib/http/route';
 import { call } from '@/lib/supabase/call';
 import { status } from './schemas';
 

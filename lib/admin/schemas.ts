@@ -3,7 +3,7 @@ import { accountStatus } from '@/lib/accounts/schemas';
 import { apiKey } from '@/lib/api-keys/schemas';
 import { order, subscription } from '@/lib/billing/schemas';
 import { balance } from '@/lib/credits/schemas';
-import { page } from '@/lib/http/fields';
+import { page } from '@/lib/http/schemas';
 import { entitlements } from '@/lib/pricing/schemas';
 import { member, role } from '@/lib/teams/schemas';
 

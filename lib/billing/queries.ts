@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import type { Caller } from '@/lib/http/caller';
-import { page } from '@/lib/http/fields';
+import { page } from '@/lib/http/schemas';
 import { call } from '@/lib/supabase/call';
 import { serviceClient } from '@/lib/supabase/clients';
 import { billing, order, type Billing } from './schemas';

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { withQuery } from '@/lib/http/browser';
+import { withQuery } from '@/lib/http/query';
 import { isAllowedReturnUrl, siteUrl } from '@/lib/http/redirects';
 import { Refusal } from '@/lib/http/refusal';
 

@@ -1,7 +1,7 @@
 import { z } from 'zod';
+import { download } from '@/lib/http/download';
 import { endpoint } from '@/lib/http/endpoint';
 import * as field from '@/lib/http/fields';
-import { download } from '@/lib/http/route';
 import { call } from '@/lib/supabase/call';
 import { getHistory, getUsage, historyCsv } from './queries';
 import { balance, history, historyFilters, hold, usage, usageFilters } from './schemas';

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { CSV_START, toCsv, type Cell } from '@/lib/format/csv';
 import type { Caller } from '@/lib/http/caller';
-import { page } from '@/lib/http/fields';
+import { page } from '@/lib/http/schemas';
 import { call, type Args } from '@/lib/supabase/call';
 import {
   history,

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import * as field from '@/lib/http/fields';
-import { timestamp } from '@/lib/http/schemas';
+import { page, timestamp } from '@/lib/http/schemas';
 import { entryTypeNames, type EntryType } from './entry-types';
 
 const entryType = z.enum(Object.keys(entryTypeNames) as EntryType[]);
@@ -56,7 +56,7 @@ const entry = z.object({
 });
 export type Entry = z.output<typeof entry>;
 
-export const history = field.page(entry);
+export const history = page(entry);
 export type History = z.output<typeof history>;
 
 export const historyFilters = z.object({

@@ -1,15 +1,6 @@
 import type { ActionResult } from './action';
+import { withQuery, type Query } from './query';
 import { Refusal, type ErrorBody } from './refusal';
-
-export type Query = Record<string, string | number | null | undefined>;
-
-export function withQuery(path: string, query: Query): string {
-  const given = Object.entries(query).filter(
-    ([, value]) => value !== undefined && value !== null && value !== '',
-  );
-  const search = new URLSearchParams(given.map(([name, value]) => [name, String(value)])).toString();
-  return search ? `${path}?${search}` : path;
-}
 
 export interface ApiOptions {
   base?: string;

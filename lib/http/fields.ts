@@ -114,9 +114,3 @@ export function toMinor(fieldName: string, typed: string, currency: string): num
 }
 
 export const nothing = z.object({});
-
-export function page<Item extends z.ZodType>(
-  item: Item,
-): z.ZodObject<{ items: z.ZodArray<Item>; next_cursor: z.ZodNullable<z.ZodString> }> {
-  return z.object({ items: z.array(item), next_cursor: z.string().nullable() });
-}

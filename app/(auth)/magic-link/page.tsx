@@ -6,8 +6,8 @@ import { TimeZoneInput } from '@/components/accounts/time-zone-input';
 import { CenteredPage } from '@/components/ui/centered-page';
 import { Form, Submit } from '@/components/ui/form';
 import { sendMagicLink } from '@/lib/accounts/auth-actions';
-import { withQuery } from '@/lib/http/browser';
 import { readQuery, type PageProps } from '@/lib/http/page-input';
+import { withQuery } from '@/lib/http/query';
 
 export const metadata = { title: 'Sign in by email' };
 

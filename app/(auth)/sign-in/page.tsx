@@ -10,8 +10,8 @@ import { Form, Submit } from '@/components/ui/form';
 import { Notice } from '@/components/ui/notice';
 import { signIn } from '@/lib/accounts/auth-actions';
 import { findSession } from '@/lib/accounts/session';
-import { withQuery } from '@/lib/http/browser';
 import { readQuery, type PageProps } from '@/lib/http/page-input';
+import { withQuery } from '@/lib/http/query';
 import { localPath } from '@/lib/http/redirects';
 
 export const metadata = { title: 'Sign in' };

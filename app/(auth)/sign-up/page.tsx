@@ -9,8 +9,8 @@ import { TextField } from '@/components/ui/fields';
 import { Form, Submit } from '@/components/ui/form';
 import { signUp } from '@/lib/accounts/auth-actions';
 import { formatCredits } from '@/lib/format/numbers';
-import { withQuery } from '@/lib/http/browser';
 import { readQuery, type PageProps } from '@/lib/http/page-input';
+import { withQuery } from '@/lib/http/query';
 import { getCatalogue } from '@/lib/pricing/queries';
 
 export const metadata = { title: 'Create an account' };

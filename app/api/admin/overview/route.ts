@@ -1,8 +1,9 @@
 import { z } from 'zod';
 import { overviewCsv, overviewTables } from '@/lib/admin/overview-csv';
 import { overview } from '@/lib/admin/schemas';
+import { download } from '@/lib/http/download';
 import { day } from '@/lib/http/fields';
-import { download, route } from '@/lib/http/route';
+import { route } from '@/lib/http/route';
 import { call } from '@/lib/supabase/call';
 
 export const GET = route({
