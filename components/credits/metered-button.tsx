@@ -10,7 +10,7 @@ import { formatCredits } from '@/lib/format/numbers';
 import { api } from '@/lib/http/browser';
 import type { Estimate } from '@/lib/pricing/schemas';
 import { Breakdown } from './breakdown';
-import { useTopUp } from './top-up-dialog';
+import { useShortfallDialog } from './shortfall-provider';
 
 interface Props {
   operation: string;
@@ -23,7 +23,7 @@ interface Props {
   children: ReactNode;
 }
 
-/** A submit button that shows its cost first. If the account is short, it opens the top-up dialog instead. */
+/** A submit button that shows its cost first. If the account is short, it opens the shortfall dialog instead. */
 export function MeteredButton({
   operation,
   usage = {},
@@ -33,7 +33,7 @@ export function MeteredButton({
   children,
 }: Props): ReactNode {
   const { accountId } = use(ViewerContext);
-  const topUp = useTopUp();
+  const showShortfall = useShortfallDialog();
   const wanted = { operation, [Array.isArray(usage) ? 'batch' : 'usage']: usage };
   const body = useDebounced(wanted);
   const { data, error, isPlaceholderData } = useQuery({
@@ -42,15 +42,16 @@ export function MeteredButton({
     placeholderData: keepPreviousData,
   });
   const isCurrent = !isPlaceholderData && JSON.stringify(body) === JSON.stringify(wanted);
+  const isShort = data?.can_afford === false;
 
   return (
     <div className="flex flex-wrap items-start gap-x-4 gap-y-2">
       <Button
-        type={data?.can_afford === false ? 'button' : 'submit'}
+        type={isShort ? 'button' : 'submit'}
         variant="primary"
         aria-busy={isBusy}
         disabled={disabled || isBusy || !data || !isCurrent}
-        onClick={() => data?.can_afford === false && topUp({ ...data, required: data.total })}
+        onClick={() => isShort && showShortfall({ ...data, required: data.total })}
       >
         {children}
         {data && ` · ${isCeiling ? 'up to ' : ''}${formatCredits(data.total)}`}
@@ -58,10 +59,8 @@ export function MeteredButton({
       {error && <p className="py-2 text-bad">{error.message}</p>}
       {data && (
         <details className="py-2">
-          <summary className={data.can_afford === false ? 'text-warn' : 'text-muted'}>
-            {data.can_afford === false
-              ? `You need ${formatCredits(data.shortfall ?? 0)} more`
-              : 'You can afford this'}
+          <summary className={isShort ? 'text-warn' : 'text-muted'}>
+            {isShort ? `You need ${formatCredits(data.shortfall ?? 0)} more` : 'You can afford this'}
           </summary>
           <div className="mt-2 min-w-56">
             <Breakdown lines={data.breakdown} total={data.total} />

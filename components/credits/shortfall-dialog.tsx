@@ -11,7 +11,7 @@ import { formatCredits, formatNumber } from '@/lib/format/numbers';
 import { api } from '@/lib/http/browser';
 import type { Pack } from '@/lib/pricing/schemas';
 import { Breakdown } from './breakdown';
-import type { Shortfall } from './top-up-dialog';
+import type { Shortfall } from './shortfall-provider';
 
 export default function ShortfallDialog({
   required = 0,

@@ -3,18 +3,18 @@ import { useState, type ReactNode } from 'react';
 import { FormContext } from '@/components/ui/form';
 import { Notice } from '@/components/ui/notice';
 import { isRefusal } from '@/lib/http/refusal';
-import { useTopUp } from './top-up-dialog';
+import { useShortfallDialog } from './shortfall-provider';
 
 export type MeteredWork<Result> = UseMutationResult<Result, Error, void>;
 
-/** Runs metered work from a page. Afterwards the balance is fresh, and a 402 has opened the top-up dialog. */
+/** Runs metered work from a page. Afterwards the balance is fresh, and a 402 has opened the shortfall dialog. */
 export function useMetered<Result>(work: () => Promise<Result>): MeteredWork<Result> {
   const client = useQueryClient();
-  const topUp = useTopUp();
+  const showShortfall = useShortfallDialog();
   return useMutation({
     mutationFn: work,
     onError(error) {
-      if (isRefusal(error, 'insufficient_credits')) topUp(error.body);
+      if (isRefusal(error, 'insufficient_credits')) showShortfall(error.body);
     },
     onSettled: () => void client.invalidateQueries({ queryKey: ['status'] }),
   });

@@ -1,7 +1,7 @@
 import { LogOut } from 'lucide-react';
 import type { ReactNode } from 'react';
 import { BalanceWidget } from '@/components/credits/balance-widget';
-import { TopUpProvider } from '@/components/credits/top-up-dialog';
+import { ShortfallProvider } from '@/components/credits/shortfall-provider';
 import { ActionButton } from '@/components/ui/form';
 import { Logo } from '@/components/ui/logo';
 import { signOut } from '@/lib/accounts/auth-actions';
@@ -44,7 +44,7 @@ export function Shell({
           <Nav groups={links} />
           <main id="content" className="min-w-0 flex-1 space-y-6 px-4 py-6 lg:py-7 lg:pr-5">
             <Banners />
-            <TopUpProvider>{children}</TopUpProvider>
+            <ShortfallProvider>{children}</ShortfallProvider>
           </main>
         </div>
       </StatusProvider>

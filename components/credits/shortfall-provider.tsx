@@ -14,19 +14,18 @@ export interface Shortfall {
   breakdown?: Estimate['breakdown'];
 }
 
-const TopUpContext = createContext<(shortfall: Shortfall) => void>(() => undefined);
+const ShortfallContext = createContext<(shortfall: Shortfall) => void>(() => undefined);
 
-/** Opens the top-up dialog. */
-export function useTopUp(): (shortfall: Shortfall) => void {
-  return use(TopUpContext);
+export function useShortfallDialog(): (shortfall: Shortfall) => void {
+  return use(ShortfallContext);
 }
 
-export function TopUpProvider({ children }: { children: ReactNode }): ReactNode {
+export function ShortfallProvider({ children }: { children: ReactNode }): ReactNode {
   const [shortfall, setShortfall] = useState<Shortfall>();
   return (
-    <TopUpContext value={setShortfall}>
+    <ShortfallContext value={setShortfall}>
       {children}
       {shortfall && <ShortfallDialog {...shortfall} onClose={() => setShortfall(undefined)} />}
-    </TopUpContext>
+    </ShortfallContext>
   );
 }
