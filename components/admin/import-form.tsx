@@ -100,7 +100,8 @@ function Ready({ rows, sample, ready }: Required<Preview>): ReactNode {
   const [progress, setProgress] = useState<ImportProgress>();
   const apply = useMutation({
     async mutationFn() {
-      for (let isDone = false; !isDone;) {
+      let isDone = false;
+      while (!isDone) {
         const reached = unwrap(await applyImportBatch({ id: ready.id }));
         setProgress(reached);
         isDone = reached.is_done;

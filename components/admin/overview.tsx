@@ -1,8 +1,8 @@
 import type { ReactNode } from 'react';
 import { Card } from '@/components/ui/card';
-import { Chart } from '@/components/ui/chart';
+import { Chart, type Series } from '@/components/ui/chart';
 import { Stats } from '@/components/ui/stats';
-import { Table } from '@/components/ui/table';
+import { Table, type Column } from '@/components/ui/table';
 import type { Overview } from '@/lib/admin/schemas';
 import { formatDate } from '@/lib/format/dates';
 import { formatMoney } from '@/lib/format/money';
@@ -68,7 +68,7 @@ export function CreditFigures({ overview, actions }: { overview: Overview; actio
     name: string,
     column: Exclude<keyof Overview['days'][number], 'day' | 'revenue'>,
     sign = 1,
-  ) => ({
+  ): Series => ({
     name,
     values: days.map((day) => sign * day[column]),
   });
@@ -135,11 +135,12 @@ export function CreditFigures({ overview, actions }: { overview: Overview; actio
 }
 
 export function MarginCard({ operations, actions }: Part<'operations'>): ReactNode {
-  type Money = Overview['operations'][number]['money'][number];
-  const perCurrency = (head: string, show: (money: Money) => string) => ({
+  type Row = Overview['operations'][number];
+  type Money = Row['money'][number];
+  const perCurrency = (head: string, show: (money: Money) => string): Column<Row> => ({
     head,
-    kind: 'number' as const,
-    cell: ({ money }: { money: Money[] }) =>
+    kind: 'number',
+    cell: ({ money }) =>
       money.length === 0 ? '–' : money.map((one) => <div key={one.currency}>{show(one)}</div>),
   });
   return (

@@ -46,7 +46,7 @@ export function Dialog({
   );
 }
 
-type FormDialogProps<Output> = Omit<FormProps<Output>, 'children'> &
+type FormDialogProps<Output> = Omit<FormProps<Output>, 'children' | 'onSuccess'> &
   ButtonLook &
   Pick<DialogProps, 'title' | 'description'> & {
     /** The text of the button that opens the dialog, and of the one that sends it. */

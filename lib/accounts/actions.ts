@@ -15,7 +15,8 @@ export const deleteUser = action({
   ...endpoints.deleteUser,
   async run(...args) {
     await endpoints.deleteUser.run(...args);
-    await (await cookieClient()).auth.signOut({ scope: 'local' });
+    const { auth } = await cookieClient();
+    await auth.signOut({ scope: 'local' });
     return { url: '/' };
   },
 });

@@ -25,9 +25,8 @@ export const signUp = action({
   }),
   async run({ email, password, next, ...metadata }, _, headers) {
     const referral_code = (await cookies()).get(REFERRAL_COOKIE)?.value;
-    const answer = await (
-      await cookieClient()
-    ).auth.signUp({
+    const { auth } = await cookieClient();
+    const answer = await auth.signUp({
       email,
       password,
       options: { emailRedirectTo: callbackUrl(next), data: { ...metadata, referral_code } },
@@ -42,7 +41,8 @@ export const signIn = action({
   access: 'public',
   input: z.object({ email: field.email, password: z.string().min(1, 'Enter your password.').max(200), next }),
   async run({ email, password, next }) {
-    checkAuth(await (await cookieClient()).auth.signInWithPassword({ email, password }));
+    const { auth } = await cookieClient();
+    checkAuth(await auth.signInWithPassword({ email, password }));
     redirect(localPath(next));
   },
 });
@@ -51,9 +51,8 @@ export const signInWithProvider = action({
   access: 'public',
   input: z.object({ provider: z.enum(providers), next }),
   async run({ provider, next }) {
-    const answer = await (
-      await cookieClient()
-    ).auth.signInWithOAuth({ provider, options: { redirectTo: callbackUrl(next) } });
+    const { auth } = await cookieClient();
+    const answer = await auth.signInWithOAuth({ provider, options: { redirectTo: callbackUrl(next) } });
     checkAuth(answer);
     return { url: answer.data.url };
   },
@@ -64,7 +63,8 @@ export const sendMagicLink = action({
   input: z.object({ email: field.email, time_zone: field.text(60).optional(), next }),
   async run({ email, time_zone, next }) {
     const options = { emailRedirectTo: callbackUrl(next), data: { time_zone } };
-    checkAuth(await (await cookieClient()).auth.signInWithOtp({ email, options }));
+    const { auth } = await cookieClient();
+    checkAuth(await auth.signInWithOtp({ email, options }));
   },
 });
 
@@ -72,11 +72,8 @@ export const sendPasswordReset = action({
   access: 'public',
   input: z.object({ email: field.email }),
   async run({ email }) {
-    checkAuth(
-      await (
-        await cookieClient()
-      ).auth.resetPasswordForEmail(email, { redirectTo: callbackUrl('/reset-password') }),
-    );
+    const { auth } = await cookieClient();
+    checkAuth(await auth.resetPasswordForEmail(email, { redirectTo: callbackUrl('/reset-password') }));
   },
 });
 
@@ -101,7 +98,8 @@ export const signOut = action({
   access: 'public',
   input: z.object({ scope: z.enum(['local', 'global']).default('local') }),
   async run({ scope }) {
-    checkAuth(await (await cookieClient()).auth.signOut({ scope }));
+    const { auth } = await cookieClient();
+    checkAuth(await auth.signOut({ scope }));
     (await cookies()).delete(ACCOUNT_COOKIE);
     return { url: '/sign-in' };
   },

@@ -47,19 +47,16 @@ export const exportData = endpoint({
 async function* exportChunks({ db, userId }: Caller): AsyncGenerator<string> {
   const { ok, ...data } = await call(db, 'export_user_data', {}, z.looseObject({ ok: z.boolean() }));
   const { accounts } = await call(db, 'get_user_status', {}, status);
+  // The object is left open, so that the entries can follow a page at a time.
   yield `${JSON.stringify(data).slice(0, -1)},"entries":[`;
 
   let separator = '';
   for (const { id } of accounts) {
-    for await (const entries of allEntries(
-      { db, accountId: id },
-      { user_id: id === userId ? null : userId },
-    )) {
+    const filters = { user_id: id === userId ? null : userId };
+    for await (const entries of allEntries({ db, accountId: id }, filters)) {
       if (entries.length === 0) continue;
-      yield (
-        separator +
-        entries.map(({ grants, ...entry }) => JSON.stringify({ account_id: id, ...entry })).join(',')
-      );
+      const rows = entries.map(({ grants, ...entry }) => JSON.stringify({ account_id: id, ...entry }));
+      yield separator + rows.join(',');
       separator = ',';
     }
   }

@@ -72,24 +72,11 @@ export const entitlementFields = {
 };
 
 export function readEntitlements(form: z.output<z.ZodObject<typeof entitlementFields>>): Entitlements {
-  const {
-    entitlements: lines,
-    api_access,
-    requests_per_minute,
-    requests_per_hour,
-    requests_per_day,
-    concurrent_holds,
-  } = form;
-  const known = Object.entries({
-    api_access,
-    requests_per_minute,
-    requests_per_hour,
-    requests_per_day,
-    concurrent_holds,
-  });
+  // Parsed again only to pick these fields out of the larger form.
+  const { entitlements: lines, ...known } = z.object(entitlementFields).parse(form);
   return Object.fromEntries([
     ...lines.map(readEntitlement),
-    ...known.flatMap(([name, value]) => (value ? [[name, value] as const] : [])),
+    ...Object.entries(known).flatMap(([name, value]) => (value ? [[name, value] as const] : [])),
   ]);
 }
 

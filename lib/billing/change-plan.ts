@@ -41,16 +41,19 @@ async function prepare(caller: Caller, ourPriceId: string): Promise<Prepared> {
   return { ...decided, subscription, item, priceId: await ensurePrice(decided.price) };
 }
 
+/** What both the upgrade and its preview take. */
+type UpgradeParams = Stripe.SubscriptionUpdateParams & Stripe.InvoiceCreatePreviewParams.SubscriptionDetails;
+
 /** Billed at once. An upgrade ends a trial, and a new interval starts a new period. */
-function upgradeParams({ subscription, item, price, priceId }: Prepared) {
+function upgradeParams({ subscription, item, price, priceId }: Prepared): UpgradeParams {
   const isTrial = subscription.status === 'trialing';
+  const isNewInterval = item.price.recurring?.interval !== price.interval;
   return {
     items: [{ id: item.id, price: priceId }],
     proration_behavior: 'always_invoice',
     ...(isTrial && { trial_end: 'now' }),
-    ...(!isTrial &&
-      item.price.recurring?.interval !== price.interval && { billing_cycle_anchor: { type: 'now' } }),
-  } satisfies Stripe.SubscriptionUpdateParams;
+    ...(!isTrial && isNewInterval && { billing_cycle_anchor: { type: 'now' } }),
+  };
 }
 
 export async function previewChange(caller: Caller, priceId: string): Promise<ChangePreview> {

@@ -32,7 +32,7 @@ export async function startCheckout(
     success_url: returnUrl('success_url', purchase.success_url, '/dashboard/buy/return', query),
     cancel_url: returnUrl('cancel_url', purchase.cancel_url, '/dashboard/buy/return?cancelled=1', query),
   });
-  // Both refuse before an order is recorded.
+  // A URL that is not allowed, or a missing Stripe key, is refused here, before an order is recorded.
   returnUrls({});
   const { sessions } = stripe().checkout;
 

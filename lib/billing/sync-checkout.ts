@@ -35,12 +35,8 @@ async function paymentState(session: Stripe.Checkout.Session): Promise<object> {
   const payment = paymentId ? await fetchPayment(paymentId) : null;
   // "Complete" is not "paid": a bank debit completes unpaid. An order that is 100% off has no payment at all.
   if (session.status !== 'complete' || session.payment_status === 'unpaid') {
-    return {
-      status: unpaidStatus(
-        session,
-        payment?.status === 'requires_payment_method' || payment?.status === 'canceled',
-      ),
-    };
+    const hasFailed = payment?.status === 'requires_payment_method' || payment?.status === 'canceled';
+    return { status: unpaidStatus(session, hasFailed) };
   }
 
   const invoice = expanded(session.invoice);

@@ -93,7 +93,10 @@ function readyToRecord(newestFirst: Stripe.Invoice[]): Stripe.Invoice[] {
   });
 }
 
-function detailsOf({ parent }: Stripe.InvoiceLineItem) {
+type LineDetails =
+  Stripe.InvoiceLineItem.Parent.SubscriptionItemDetails | Stripe.InvoiceLineItem.Parent.InvoiceItemDetails;
+
+function detailsOf({ parent }: Stripe.InvoiceLineItem): LineDetails | null | undefined {
   return parent?.subscription_item_details ?? parent?.invoice_item_details;
 }
 

@@ -70,13 +70,12 @@ async function sync(type: string, id: string): Promise<boolean> {
     return subscriptionId ? syncSubscription(subscriptionId) : false;
   }
 
-  const { disputes, refunds, charges } = stripe();
-  const resource = type.startsWith('charge.dispute.')
-    ? disputes
-    : type.startsWith('refund.')
-      ? refunds
-      : charges;
-  const reversal = await unlessMissing<Stripe.Dispute | Stripe.Refund | Stripe.Charge>(resource.retrieve(id));
+  const reversal = await unlessMissing(fetchReversal(type, id));
   const paymentId = idOf(reversal?.payment_intent);
   return paymentId ? syncPayment(paymentId) : false;
+}
+
+function fetchReversal(type: string, id: string): Promise<Stripe.Dispute | Stripe.Refund | Stripe.Charge> {
+  if (type.startsWith('charge.dispute.')) return stripe().disputes.retrieve(id);
+  return type.startsWith('refund.') ? stripe().refunds.retrieve(id) : stripe().charges.retrieve(id);
 }

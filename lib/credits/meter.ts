@@ -65,6 +65,8 @@ export async function meter<Result>(
   const reservation = await (request.caller ? holdCredits(request, request.caller) : takeVisitorUse(request));
   const { holdId, settle, release, opened } = reservation;
   const state: { usage?: Quantities; isDeferred?: boolean } = {};
+  // Deferred work closes its own hold, later.
+  const finish = async (): Promise<Charge> => (state.isDeferred ? opened : settle({ usage: state.usage }));
 
   let result: Result;
   try {
@@ -72,7 +74,9 @@ export async function meter<Result>(
       userId: request.caller?.userId ?? null,
       accountId: request.caller?.accountId ?? null,
       entitlements: reservation.entitlements,
-      report: (usage) => void (state.usage = usage),
+      report(usage) {
+        state.usage = usage;
+      },
       defer() {
         if (!holdId) throw new Refusal('unauthenticated', 'Sign in first.');
         state.isDeferred = true;
@@ -80,15 +84,11 @@ export async function meter<Result>(
       },
     });
   } catch (error) {
-    await (isRedirect(error) ? state.isDeferred || settle({ usage: state.usage }) : release());
+    await (isRedirect(error) ? finish() : release());
     throw error;
   }
 
-  const charge = await (isFree(result)
-    ? release()
-    : state.isDeferred
-      ? opened
-      : settle({ usage: state.usage }));
+  const charge = await (isFree(result) ? release() : finish());
   return { result, charge: { ...charge, rateLimit: opened.rateLimit } };
 }
 

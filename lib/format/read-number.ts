@@ -35,8 +35,11 @@ export function readNumber(typed: string): Reading {
 
   const withPoint = readWithMark(text, '.');
   const withComma = readWithMark(text, ',');
-  if (withPoint && withComma && withPoint !== withComma && text.includes('.') === text.endsWith('0')) {
-    const [fraction, whole] = text.includes('.') ? [withPoint, withComma] : [withComma, withPoint];
+  const hasPoint = text.includes('.');
+  // In English a fraction seldom ends in 0, and a round thousand does.
+  const looksEnglish = hasPoint ? !text.endsWith('0') : text.endsWith('0');
+  if (withPoint && withComma && withPoint !== withComma && !looksEnglish) {
+    const [fraction, whole] = hasPoint ? [withPoint, withComma] : [withComma, withPoint];
     return { problem: `“${text}” could mean ${whole} or ${fraction}. Type one of those.` };
   }
   const digits = withPoint ?? withComma;

@@ -18,10 +18,8 @@ export function clientAddress(headers: Headers, trustedProxies = env().TRUSTED_P
 
 /** A salted hash of an address, shaped as a uuid. Visitors whose address is unknown all share one. */
 export function visitorId(address: string | null): string {
-  return sign('visitor', address && isIP(address) === 6 ? network(address) : (address ?? 'unknown')).slice(
-    0,
-    32,
-  );
+  const origin = address && isIP(address) === 6 ? network(address) : address;
+  return sign('visitor', origin ?? 'unknown').slice(0, 32);
 }
 
 /** One IPv6 customer has a whole /64 to pick addresses from. */

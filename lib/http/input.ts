@@ -85,23 +85,19 @@ export function parseInput<Schema extends z.ZodType>(schema: Schema, raw: unknow
     checkText(parsed.data);
     return parsed.data;
   }
+  throw invalidInput(parsed.error.issues.slice(0, 20));
+}
 
-  const issues = parsed.error.issues.slice(0, 20);
-  const named = issues.filter(({ path }) => path.length > 0).reverse();
-  throw new Refusal(
-    'invalid_request',
-    issues
-      .map(({ path, message }) => (path.length > 0 ? `${path.join('.')}: ${message}` : message))
-      .join(' '),
-    {
-      fields: Object.fromEntries(
-        named.map(({ path, message }) => [
-          String(path[0]),
-          path.length > 1 && typeof path.at(-1) === 'string'
-            ? `“${String(path.at(-1))}”: ${message}`
-            : message,
-        ]),
-      ),
-    },
-  );
+function invalidInput(issues: z.core.$ZodIssue[]): Refusal {
+  const sentences: string[] = [];
+  const fields = new Map<string, string>();
+  for (const { path, message } of issues) {
+    sentences.push(path.length > 0 ? `${path.join('.')}: ${message}` : message);
+    const name = String(path[0]);
+    if (path.length === 0 || fields.has(name)) continue;
+    // A form has one place for the errors of a nested field, so the message says which part is meant.
+    const part = path.length > 1 && path.at(-1);
+    fields.set(name, typeof part === 'string' ? `“${part}”: ${message}` : message);
+  }
+  return new Refusal('invalid_request', sentences.join(' '), { fields: Object.fromEntries(fields) });
 }

@@ -77,7 +77,8 @@ export async function previewImport(
 async function* batches<Item>(items: AsyncIterable<Item>): AsyncGenerator<Item[]> {
   let batch: Item[] = [];
   for await (const item of items) {
-    if (batch.push(item) < BATCH) continue;
+    batch.push(item);
+    if (batch.length < BATCH) continue;
     yield batch;
     batch = [];
   }

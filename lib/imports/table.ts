@@ -74,10 +74,13 @@ export function findTable(text: Text): Table {
     for (const delimiter of [',', ';', '\t', '|']) {
       const header = splitLine(line, delimiter);
       const found = header.map(columnOf);
-      // A bare "id" is the old system's, unless nothing else names the person.
-      if (!found.includes('email') && !found.includes('user_id'))
-        found[header.findIndex((name) => /^id$/i.test(name))] = 'user_id';
-      if (!found.includes('credits') || !(found.includes('email') || found.includes('user_id'))) continue;
+      if (!found.includes('credits')) continue;
+      if (!found.includes('email') && !found.includes('user_id')) {
+        // A bare "id" is the old system's, unless nothing else names the person.
+        const bareId = header.findIndex((name) => /^id$/i.test(name));
+        if (bareId < 0) continue;
+        found[bareId] = 'user_id';
+      }
 
       const twice = found.findIndex((column, index) => column && found.indexOf(column) < index);
       if (twice >= 0) {

@@ -21,13 +21,13 @@ const text = z.string();
 
 /** By the kind given to private.enqueue. A job can run more than once, so each must be safe to repeat. */
 const handlers: Record<string, Handler> = {
-  mail: job({ to: text, subject: text, body: text, path: text }, (mail) => sendMail(mail)),
-  webhook: job({ event_id: text, type: text, object_id: text }, (event) => processEvent(event)),
+  mail: job({ to: text, subject: text, body: text, path: text }, sendMail),
+  webhook: job({ event_id: text, type: text, object_id: text }, processEvent),
   top_up: job({ order_id: text }, ({ order_id }) => chargeTopUp(order_id)),
   forget_card: job({ payment_method_id: text }, ({ payment_method_id }) => forgetCard(payment_method_id)),
   end_subscription: job(
     { subscription_id: text, when: z.enum(['now', 'period_end']), refund: z.boolean() },
-    (order) => endSubscription(order),
+    endSubscription,
   ),
   bulk_grant: job({ id: text }, ({ id }) => call(serviceClient(), 'continue_bulk_grant', { p_id: id })),
 };

@@ -46,9 +46,12 @@ export function curlExample(route: ApiRoute): string {
   const values = shown.map(
     ({ name, schema }) => [name, schema.format === 'binary' ? '@file' : sample(name, schema)] as const,
   );
+  const method = route.method === 'get' ? '' : ` -X ${route.method.toUpperCase()}`;
+  // {id} becomes the shell's $ID.
+  const path = route.path.replace(/\{(\w+)\}/g, (_, name: string) => `$${name.toUpperCase()}`);
 
   return [
-    `curl${route.method === 'get' ? '' : ` -X ${route.method.toUpperCase()}`} "${siteUrl(route.path.replace(/\{(\w+)\}/g, (_, name: string) => `$${name.toUpperCase()}`))}"`,
+    `curl${method} "${siteUrl(path)}"`,
     ...(access === 'public' || access === 'optional' ? [] : [`-H "Authorization: Bearer ${tokens[access]}"`]),
     ...(operation ? ['-H "Idempotency-Key: $(uuidgen)"'] : []),
     ...(uploadBytes ? values.map(([name, value]) => `-F ${name}=${String(value)}`) : []),

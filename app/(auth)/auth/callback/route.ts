@@ -1,3 +1,4 @@
+import type { AuthResponse } from '@supabase/supabase-js';
 import { cookies } from 'next/headers';
 import { z } from 'zod';
 import { noteSignUp } from '@/lib/accounts/auth';
@@ -13,12 +14,9 @@ export const GET = route({
   input: z.object({ code: z.string(), token_hash: z.string(), type: z.string(), next: z.string() }).partial(),
   async run({ code, token_hash, type, next }, _, headers) {
     const db = await cookieClient();
-    const answer =
-      token_hash && type
-        ? await db.auth.verifyOtp({ token_hash, type })
-        : code
-          ? await db.auth.exchangeCodeForSession(code)
-          : null;
+    let answer: AuthResponse | undefined;
+    if (token_hash && type) answer = await db.auth.verifyOtp({ token_hash, type });
+    else if (code) answer = await db.auth.exchangeCodeForSession(code);
     if (!answer || answer.error) return Response.redirect(siteUrl('/sign-in?error=link'), 303);
 
     // The first of an email change's two links signs no one in.
