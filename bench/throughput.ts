@@ -4,8 +4,8 @@ import { startTestStack } from '../tests/support/stack.ts';
 import { median, report } from './report.ts';
 
 const CONNECTIONS = 8;
-const ROUNDS = 7;
-const ROUND_MS = 3000;
+const ROUNDS = 21;
+const ROUND_MS = 1000;
 
 type Spend = (sql: Sql, accountId: string) => PromiseLike<postgres.Row[]>;
 

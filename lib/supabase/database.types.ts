@@ -22,14 +22,14 @@ export type Database = {
                   ]
                 },"credit_balances": {
                   Row: {
-                    "account_id": string,"allowance_grants": (number)[] | null,"balance": number,"debt": number,"held": number,"is_open": boolean,"last_entry_at": string | null,"lifetime_expired": number,"lifetime_granted": number,"lifetime_purchased": number,"lifetime_received": number,"low_balance_level": number,"next_due_at": string,"terms_revision": number,"top_up_level": number | null,"unrolled_from": number | null
+                    "account_id": string,"allowance_grants": (number)[] | null,"balance": number,"debt": number,"first_grant_id": number | null,"held": number,"is_open": boolean,"last_entry_at": string | null,"lifetime_expired": number,"lifetime_granted": number,"lifetime_purchased": number,"lifetime_received": number,"low_balance_level": number,"next_due_at": string,"terms_revision": number,"top_up_level": number | null,"unrolled_from": number | null
                   }
                   ComputedFields: never
                   Insert: {
-                    "account_id": string,"allowance_grants"?: (number)[] | null,"balance"?: number,"debt"?: number,"held"?: number,"is_open"?: boolean,"last_entry_at"?: string | null,"lifetime_expired"?: number,"lifetime_granted"?: number,"lifetime_purchased"?: number,"lifetime_received"?: number,"low_balance_level"?: number,"next_due_at"?: string,"terms_revision"?: number,"top_up_level"?: number | null,"unrolled_from"?: number | null
+                    "account_id": string,"allowance_grants"?: (number)[] | null,"balance"?: number,"debt"?: number,"first_grant_id"?: number | null,"held"?: number,"is_open"?: boolean,"last_entry_at"?: string | null,"lifetime_expired"?: number,"lifetime_granted"?: number,"lifetime_purchased"?: number,"lifetime_received"?: number,"low_balance_level"?: number,"next_due_at"?: string,"terms_revision"?: number,"top_up_level"?: number | null,"unrolled_from"?: number | null
                   }
                   Update: {
-                    "account_id"?: string,"allowance_grants"?: (number)[] | null,"balance"?: number,"debt"?: number,"held"?: number,"is_open"?: boolean,"last_entry_at"?: string | null,"lifetime_expired"?: number,"lifetime_granted"?: number,"lifetime_purchased"?: number,"lifetime_received"?: number,"low_balance_level"?: number,"next_due_at"?: string,"terms_revision"?: number,"top_up_level"?: number | null,"unrolled_from"?: number | null
+                    "account_id"?: string,"allowance_grants"?: (number)[] | null,"balance"?: number,"debt"?: number,"first_grant_id"?: number | null,"held"?: number,"is_open"?: boolean,"last_entry_at"?: string | null,"lifetime_expired"?: number,"lifetime_granted"?: number,"lifetime_purchased"?: number,"lifetime_received"?: number,"low_balance_level"?: number,"next_due_at"?: string,"terms_revision"?: number,"top_up_level"?: number | null,"unrolled_from"?: number | null
                   }
                   Relationships: [
                     {

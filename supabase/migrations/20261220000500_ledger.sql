@@ -17,6 +17,8 @@ create table public.credit_balances (
   last_entry_at timestamptz,
   -- The first entry that the rollups do not have yet.
   unrolled_from bigint,
+  -- The grant that is first in spend order, as private.draw last found it. Whatever could put another ahead clears this.
+  first_grant_id bigint,
   terms_revision integer not null default 0,
   -- Copied from the account: it is active and not deleted. So a spend need not read the account.
   is_open boolean not null default false,
@@ -44,6 +46,7 @@ begin
 end $$;
 create trigger copy_standing after update of status, deleted_at on public.accounts for each row execute function private.copy_standing();
 
+-- Grants are never deleted. No foreign key points here, since each would add a trigger to every spend.
 create table public.credit_grants (
   id bigint generated always as identity primary key,
   account_id uuid not null references public.accounts,
@@ -106,6 +109,7 @@ call private.show_to_members('public.credit_holds');
 create table public.credit_ledger (
   id bigint generated always as identity primary key,
   created_at timestamptz not null,
+  -- Tells another request under the same key from a replay. A charge has none: see private.charge_hash.
   request_hash bigint,
   -- The charge that a refund returns, or the entry that brought an expiry or a repayment about.
   parent_id bigint,

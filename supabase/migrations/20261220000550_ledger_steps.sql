@@ -4,23 +4,28 @@
 -- What a writer knows about an account once it holds the lock. `id` is null if there is no such account.
 -- `is_plain` says that the account is open and the mode is enforce: a price that it can pay is then simply taken.
 create type private.wallet as (
-  id uuid, status public.account_status, is_deleted boolean, is_plain boolean,
-  balance numeric, available numeric, enforcement public.enforcement, now timestamptz
+  id uuid, status public.account_status, is_deleted boolean, is_plain boolean, is_key_used boolean,
+  balance numeric, available numeric, first_grant_id bigint, enforcement public.enforcement, now timestamptz
 );
 
 -- Locks an account and applies whatever time, or an edited plan, has made due.
-create function private.lock_wallet(p_account_id uuid) returns private.wallet language plpgsql set search_path = '' as $$
+-- Given an idempotency key, it says whether an entry or a hold has it.
+create function private.lock_wallet(p_account_id uuid, p_key text default null) returns private.wallet
+language plpgsql set search_path = '' as $$
 declare
   v_balance numeric;
   v_held numeric;
+  v_first_grant_id bigint;
   v_is_open boolean;
   v_revision integer;
   v_due_at timestamptz;
   v_mode public.enforcement;
   v_latest_revision integer;
   v_now timestamptz;
+  v_is_key_used boolean;
 begin
-  select balance, held, is_open, terms_revision, next_due_at into v_balance, v_held, v_is_open, v_revision, v_due_at
+  select balance, held, first_grant_id, is_open, terms_revision, next_due_at
+  into v_balance, v_held, v_first_grant_id, v_is_open, v_revision, v_due_at
   from public.credit_balances where account_id = p_account_id for no key update;
   -- Not joined to the above: a statement that waited for a lock sees every other row as it was before the wait.
   select enforcement, terms_revision into v_mode, v_latest_revision from public.settings;
@@ -28,14 +33,21 @@ begin
 
   if v_revision <> v_latest_revision or v_due_at <= v_now then
     perform private.catch_up(p_account_id, v_now);
-    select balance, held into v_balance, v_held from public.credit_balances where account_id = p_account_id;
+    select balance, held, first_grant_id into v_balance, v_held, v_first_grant_id from public.credit_balances where account_id = p_account_id;
+  end if;
+
+  if p_key is not null then
+    perform from public.credit_ledger where account_id = p_account_id and idempotency_key = p_key
+    union all select from public.credit_holds where account_id = p_account_id and idempotency_key = p_key;
+    v_is_key_used := found;
   end if;
 
   if v_is_open and v_mode = 'enforce' then
-    return (p_account_id, 'active', false, true, v_balance, v_balance - v_held, v_mode, v_now)::private.wallet;
+    return (
+      p_account_id, 'active', false, true, v_is_key_used, v_balance, v_balance - v_held, v_first_grant_id, v_mode, v_now)::private.wallet;
   end if;
   return (
-    select (a.id, a.status, a.deleted_at is not null, false, v_balance, v_balance - v_held,
+    select (a.id, a.status, a.deleted_at is not null, false, v_is_key_used, v_balance, v_balance - v_held, v_first_grant_id,
       private.enforcement(v_mode, s.grace_ends_at, v_now), v_now)::private.wallet
     from public.settings s left join public.accounts a on a.id = p_account_id);
 end $$;
@@ -92,23 +104,21 @@ begin
 end $$;
 
 -- Takes credits out of grants: soonest expiry first, then free before paid, then oldest.
--- The caller has checked that they are there.
-create function private.draw(p_account_id uuid, p_amount numeric) returns jsonb language plpgsql set search_path = '' as $$
+-- The caller has checked that they are there, and passes the wallet's first grant if it has added none since it locked.
+create function private.draw(p_account_id uuid, p_amount numeric, p_first_grant_id bigint default null) returns jsonb
+language plpgsql set search_path = '' as $$
 declare
-  v_grant_id bigint;
   v_drawn record;
 begin
   if p_amount = 0 then return '[]'; end if;
   -- Nearly always the first grant has more than enough, and then this one statement is all.
-  update public.credit_grants set remaining = remaining - p_amount
-  where remaining > p_amount and ctid = (
-    select ctid from public.credit_grants where account_id = p_account_id and has_credits order by expires_at, is_paid, id limit 1)
-  returning id into v_grant_id;
-  if found then return jsonb_build_array(jsonb_build_array(v_grant_id, trim_scale(p_amount))); end if;
+  update public.credit_grants set remaining = remaining - p_amount where id = p_first_grant_id and remaining > p_amount;
+  if found then return jsonb_build_array(jsonb_build_array(p_first_grant_id, trim_scale(p_amount))); end if;
 
   v_drawn := private.draw_from(array(
     select id from public.credit_grants where account_id = p_account_id and has_credits order by expires_at, is_paid, id), p_amount);
   if v_drawn.taken < p_amount then raise exception 'The grants of account % hold less than its balance says', p_account_id; end if;
+  update public.credit_balances set first_grant_id = (v_drawn.draws -> -1 ->> 0)::bigint where account_id = p_account_id;
   return v_drawn.draws;
 end $$;
 
@@ -134,7 +144,7 @@ end $$;
 -- Puts credits back into the grants that they came from. Follow it with private.tidy.
 create function private.undraw(p_account_id uuid, p_draws jsonb) returns void language sql set search_path = '' as $$
   select private.change_grant(grant_id, amount) from private.each_draw(p_draws);
-  update public.credit_balances set next_due_at = least(next_due_at, (
+  update public.credit_balances set first_grant_id = null, next_due_at = least(next_due_at, (
     select min(g.expires_at) from private.each_draw(p_draws) d, lateral (select * from public.credit_grants where id = d.grant_id limit 1) g))
   where account_id = p_account_id
 $$;
@@ -152,7 +162,8 @@ begin
       lifetime_granted = lifetime_granted + case when p_type in ('plan', 'daily', 'bonus', 'adjustment') then p_amount else 0 end,
       lifetime_expired = lifetime_expired - case when p_type = 'expiry' then p_amount else 0 end,
       lifetime_received = lifetime_received + case when p_type not in ('usage', 'refund') then p_amount else 0 end,
-      unrolled_from = coalesce(unrolled_from, p_entry_id)
+      unrolled_from = coalesce(unrolled_from, p_entry_id),
+      first_grant_id = case when p_type = 'usage' then first_grant_id end
     where account_id = p_account_id;
   end if;
 

@@ -83,22 +83,29 @@ begin
   return private.receipt(p_entry_id, abs(v_entry.amount), v_balance, v_balance - v_entry.held_after, p_replayed);
 end $$;
 
+-- A charge's entry holds its whole request, so this is worked out only when its key comes again.
+create function private.charge_hash(p_operation text, p_usage jsonb, p_amount numeric, p_description text, p_metadata jsonb)
+returns bigint language sql stable set search_path = '' as $$
+  select hash_record_extended((
+    'charge'::text, p_operation, nullif(p_usage::text, '{}'), case when p_operation is null then p_amount end,
+    p_description, nullif(p_metadata::text, '{}')), 0)
+$$;
+
 -- The first answer if this request was made before, a conflict if another one took the key, else null.
 -- Requests are told apart by a hash of their arguments. Postgres keeps hash_record_extended the same from version to
--- version, because hash partitions depend on it. It ignores a number's sign, so metadata is hashed as text.
-create function private.replay(p_account_id uuid, p_key text, p_request_hash bigint) returns jsonb
+-- version, because hash partitions depend on it. It ignores a number's sign, so JSON is hashed as text.
+create function private.replay(p_wallet private.wallet, p_key text, p_request_hash bigint) returns jsonb
 language plpgsql set search_path = '' as $$
 declare
   v_entry public.credit_ledger;
   v_hold public.credit_holds;
 begin
-  -- Most keys are new, and finding that out need not read a row.
-  perform from public.credit_ledger where account_id = p_account_id and idempotency_key = p_key
-  union all select from public.credit_holds where account_id = p_account_id and idempotency_key = p_key;
-  if not found then return null; end if;
-
-  select * into v_entry from public.credit_ledger where account_id = p_account_id and idempotency_key = p_key;
-  select * into v_hold from public.credit_holds where account_id = p_account_id and idempotency_key = p_key;
+  if not p_wallet.is_key_used then return null; end if;
+  select * into v_entry from public.credit_ledger where account_id = p_wallet.id and idempotency_key = p_key;
+  select * into v_hold from public.credit_holds where account_id = p_wallet.id and idempotency_key = p_key;
+  if v_entry.type = 'usage' then
+    v_entry.request_hash := private.charge_hash(v_entry.operation, v_entry.usage, v_entry.list_price, v_entry.description, v_entry.metadata);
+  end if;
   return case p_request_hash
     when v_entry.request_hash then private.receipt_of(v_entry.id, true)
     when v_hold.request_hash then private.hold_receipt(v_hold, true)
@@ -125,10 +132,9 @@ begin
     return private.invalid('expires_at', 'Purchased credits never expire.');
   end if;
 
-  v_wallet := private.lock_wallet(p_account_id);
+  v_wallet := private.lock_wallet(p_account_id, p_idempotency_key);
   if v_wallet.id is null then return private.no_account(); end if;
-  v_answer := private.replay(p_account_id, p_idempotency_key, v_hash);
-  if v_answer is not null then return v_answer; end if;
+  if v_wallet.is_key_used then return private.replay(v_wallet, p_idempotency_key, v_hash); end if;
 
   if p_expires_at <= v_wallet.now or not isfinite(p_expires_at) then
     return private.invalid('expires_at', 'The expiry must be a date in the future.');
@@ -154,7 +160,6 @@ create function public.deduct_credits(
   p_metadata jsonb default null, p_user_id uuid default null, p_api_key_id uuid default null
 ) returns jsonb language plpgsql security definer set search_path = '' as $$
 declare
-  v_hash bigint := hash_record_extended(('deduct'::text, p_amount, p_description, nullif(p_metadata::text, '{}')), 0);
   v_answer jsonb := coalesce(private.amount_refusal(p_amount), private.request_refusal(p_idempotency_key, p_description, p_metadata));
   v_has_spender boolean := p_user_id <> p_account_id or p_api_key_id is not null;
   v_wallet private.wallet;
@@ -163,9 +168,10 @@ declare
 begin
   if v_answer is not null then return v_answer; end if;
 
-  v_wallet := private.lock_wallet(p_account_id);
-  v_answer := private.replay(p_account_id, p_idempotency_key, v_hash);
-  if v_answer is not null then return v_answer; end if;
+  v_wallet := private.lock_wallet(p_account_id, p_idempotency_key);
+  if v_wallet.is_key_used then
+    return private.replay(v_wallet, p_idempotency_key, private.charge_hash(null, null, p_amount, p_description, p_metadata));
+  end if;
 
   if not v_wallet.is_plain or p_amount > v_wallet.available or v_has_spender then
     v_answer := private.spend_refusal(v_wallet, p_amount, p_user_id, p_api_key_id);
@@ -174,8 +180,8 @@ begin
   end if;
 
   v_entry_id := private.append_entry(
-    p_account_id, 'usage', -v_taken, private.draw(p_account_id, v_taken), p_description, p_idempotency_key, v_hash,
-    p_metadata, p_user_id => p_user_id, p_api_key_id => p_api_key_id, p_list_price => p_amount, p_now => v_wallet.now);
+    p_account_id, 'usage', -v_taken, private.draw(p_account_id, v_taken, v_wallet.first_grant_id), p_description, p_idempotency_key,
+    p_metadata => p_metadata, p_user_id => p_user_id, p_api_key_id => p_api_key_id, p_list_price => p_amount, p_now => v_wallet.now);
   if v_has_spender then perform private.count_spending(v_entry_id, v_taken); end if;
   return private.receipt(v_entry_id, v_taken, v_wallet.balance - v_taken, v_wallet.available - v_taken);
 end $$;
@@ -205,9 +211,8 @@ begin
   if not found then return private.refusal('not_found', 'That entry does not exist.'); end if;
   if v_charge.type <> 'usage' then return private.invalid('entry_id', 'Only a charge can be refunded.'); end if;
 
-  v_wallet := private.lock_wallet(v_charge.account_id);
-  v_answer := private.replay(v_wallet.id, p_idempotency_key, v_hash);
-  if v_answer is not null then return v_answer; end if;
+  v_wallet := private.lock_wallet(v_charge.account_id, p_idempotency_key);
+  if v_wallet.is_key_used then return private.replay(v_wallet, p_idempotency_key, v_hash); end if;
 
   v_left := -v_charge.amount - private.refunded(p_entry_id);
   v_amount := coalesce(p_amount, v_left);

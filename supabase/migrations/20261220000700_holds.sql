@@ -22,7 +22,7 @@ create function private.open_hold(
 ) returns jsonb language plpgsql set search_path = '' as $$
 declare
   v_amount numeric := private.collectable(p_price, p_wallet.available, p_wallet.enforcement);
-  v_draws jsonb := private.draw(p_wallet.id, v_amount);
+  v_draws jsonb := private.draw(p_wallet.id, v_amount, p_wallet.first_grant_id);
   v_hold public.credit_holds;
 begin
   insert into public.credit_holds (
@@ -77,9 +77,9 @@ declare
 begin
   if v_answer is not null then return v_answer; end if;
 
-  v_wallet := private.lock_wallet(p_account_id);
+  v_wallet := private.lock_wallet(p_account_id, p_idempotency_key);
   return coalesce(
-    private.replay(p_account_id, p_idempotency_key, v_hash),
+    private.replay(v_wallet, p_idempotency_key, v_hash),
     private.spend_refusal(v_wallet, p_amount, p_user_id, p_api_key_id),
     private.open_hold(
       v_wallet, p_amount, p_idempotency_key, v_hash, p_ttl_seconds, p_description, p_metadata, p_user_id, p_api_key_id));

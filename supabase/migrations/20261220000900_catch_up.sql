@@ -125,6 +125,7 @@ begin
 
   update public.credit_balances set
     terms_revision = v_revision,
+    first_grant_id = null,
     next_due_at = least(
       'infinity', v_hold.expires_at, v_month.due_at, v_refill_at,
       (select changes_at from private.account_terms where account_id = p_account_id),

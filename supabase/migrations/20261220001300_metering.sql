@@ -179,7 +179,6 @@ create function public.charge_operation(
   p_metadata jsonb default null, p_user_id uuid default null, p_api_key_id uuid default null
 ) returns jsonb language plpgsql security definer set search_path = '' as $$
 declare
-  v_hash bigint := hash_record_extended(('charge'::text, p_operation, nullif(p_usage, '{}'), p_description, nullif(p_metadata::text, '{}')), 0);
   v_answer jsonb := private.request_refusal(p_idempotency_key, p_description, p_metadata);
   v_wallet private.wallet;
   v_offer private.offer;
@@ -189,9 +188,10 @@ declare
 begin
   if v_answer is not null then return v_answer; end if;
 
-  v_wallet := private.lock_wallet(p_account_id);
-  v_answer := private.replay(p_account_id, p_idempotency_key, v_hash);
-  if v_answer is not null then return v_answer; end if;
+  v_wallet := private.lock_wallet(p_account_id, p_idempotency_key);
+  if v_wallet.is_key_used then
+    return private.replay(v_wallet, p_idempotency_key, private.charge_hash(p_operation, p_usage, null, p_description, p_metadata));
+  end if;
 
   v_offer := private.find_offer(p_operation, p_account_id, v_wallet.now);
   v_verdict := private.admit(v_wallet, v_offer, p_usage, p_user_id, p_api_key_id, false);
@@ -201,8 +201,8 @@ begin
   v_taken := v_verdict.price;
   if not v_wallet.is_plain then v_taken := private.collectable(v_taken, v_wallet.available, v_wallet.enforcement); end if;
   v_entry_id := private.append_entry(
-    p_account_id, 'usage', -v_taken, private.draw(p_account_id, v_taken), p_description, p_idempotency_key, v_hash, p_metadata,
-    p_user_id => p_user_id, p_api_key_id => p_api_key_id, p_operation => p_operation, p_usage => p_usage,
+    p_account_id, 'usage', -v_taken, private.draw(p_account_id, v_taken, v_wallet.first_grant_id), p_description, p_idempotency_key,
+    p_metadata => p_metadata, p_user_id => p_user_id, p_api_key_id => p_api_key_id, p_operation => p_operation, p_usage => p_usage,
     p_list_price => v_verdict.price, p_now => v_wallet.now);
   if p_user_id <> p_account_id or p_api_key_id is not null then perform private.count_spending(v_entry_id, v_taken); end if;
   if v_offer.has_provider_price then perform private.record_provider_cost(v_entry_id, p_operation); end if;
@@ -220,7 +220,7 @@ create function public.hold_operation(
 ) returns jsonb language plpgsql security definer set search_path = '' as $$
 declare
   v_hash bigint := hash_record_extended((
-    'hold'::text, p_operation, nullif(p_usage, '{}'), p_ttl_seconds, p_description, nullif(p_metadata::text, '{}')), 0);
+    'hold'::text, p_operation, nullif(p_usage::text, '{}'), p_ttl_seconds, p_description, nullif(p_metadata::text, '{}')), 0);
   v_answer jsonb := coalesce(
     private.request_refusal(p_idempotency_key, p_description, p_metadata),
     case when p_ttl_seconds is not null then private.ttl_refusal(p_ttl_seconds) end,
@@ -232,11 +232,11 @@ declare
 begin
   if v_answer is not null then return v_answer; end if;
 
-  v_wallet := private.lock_wallet(p_account_id);
+  v_wallet := private.lock_wallet(p_account_id, p_idempotency_key);
   v_offer := private.find_offer(p_operation, p_account_id, v_wallet.now);
-  v_answer := private.replay(p_account_id, p_idempotency_key, v_hash);
-  if v_answer is not null then
+  if v_wallet.is_key_used then
     if not p_runs_work then
+      v_answer := private.replay(v_wallet, p_idempotency_key, v_hash);
       return case when v_answer ? 'code' then v_answer else v_answer || jsonb_build_object('entitlements', v_offer.entitlements) end;
     end if;
     v_answer := private.spender_refusal(v_wallet, p_user_id, p_api_key_id);
@@ -246,7 +246,6 @@ begin
     if not found then
       return private.refusal('duplicate_request', 'A request with this idempotency key is running, or has been charged.');
     end if;
-    perform set_config('response.status', '', true);
   end if;
 
   v_verdict := private.admit(v_wallet, v_offer, p_usage, p_user_id, p_api_key_id, true);

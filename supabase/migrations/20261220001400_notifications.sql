@@ -24,7 +24,7 @@ create policy "Users can read their own notifications" on public.notifications f
   using (user_id = (select auth.uid()));
 
 -- The grants whose coming expiry has been announced.
-create table private.expiry_warnings (grant_id bigint primary key references public.credit_grants);
+create table private.expiry_warnings (grant_id bigint primary key);
 call private.protect('private.expiry_warnings');
 
 create function private.notify_users(

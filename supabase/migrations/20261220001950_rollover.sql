@@ -20,7 +20,7 @@ create table private.overdrafts (
   account_id uuid not null references public.accounts,
   series_id uuid not null,
   starts_at timestamptz not null,
-  grant_id bigint not null references public.credit_grants,
+  grant_id bigint not null,
   amount numeric(21, 6) not null check (amount >= 0),
   heard_at timestamptz not null default private.now()
 );

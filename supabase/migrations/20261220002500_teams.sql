@@ -269,9 +269,9 @@ begin
 
   perform private.lock_accounts(p_from_id, p_to_id);
   if not (private.has_role(p_from_id, p_user_id, 'admin') and private.has_role(p_to_id, p_user_id, 'admin')) then return private.denied(); end if;
-  v_from := private.lock_wallet(p_from_id);
+  v_from := private.lock_wallet(p_from_id, p_idempotency_key);
   v_to := private.lock_wallet(p_to_id);
-  v_answer := coalesce(private.replay(p_from_id, p_idempotency_key, v_hash), private.standing_refusal(v_from), private.standing_refusal(v_to));
+  v_answer := coalesce(private.replay(v_from, p_idempotency_key, v_hash), private.standing_refusal(v_from), private.standing_refusal(v_to));
   if v_answer is not null then return v_answer; end if;
   if exists (select from private.budgets(v_from, p_user_id, null)) then
     return private.refusal('forbidden', 'A member with a spending cap cannot move credits out of the team.');

@@ -101,10 +101,10 @@ declare
   v_answer jsonb;
 begin
   if not private.is_admin() then return private.denied(); end if;
-  v_wallet := private.lock_wallet(p_account_id);
+  v_wallet := private.lock_wallet(p_account_id, v_key);
   v_answer := coalesce(
     private.reason_refusal(p_reason), private.amount_refusal(p_amount), private.request_refusal(v_key, null, null),
-    case when v_wallet.id is null then private.no_account() end, private.replay(p_account_id, v_key, v_hash),
+    case when v_wallet.id is null then private.no_account() end, private.replay(v_wallet, v_key, v_hash),
     case when p_amount > v_wallet.available then private.shortfall(p_amount, v_wallet.available) end);
   if v_answer is not null then return v_answer; end if;
 

@@ -12,6 +12,7 @@ import {
   invalid,
   newAccount,
   refund,
+  release,
   remaining,
   settle,
   sql,
@@ -156,6 +157,20 @@ describe('grants', () => {
       await deduct(account, amount);
       expect(await remaining(account)).toEqual(left);
     }
+  });
+
+  test('a grant that is made or refilled after a spend goes ahead of the one that was spent from', async () => {
+    const account = await newAccount();
+    await add(account, 10, { p_source: 'purchase' });
+    await deduct(account, 1);
+    await add(account, 3);
+    const { hold_id } = await hold(account, 3);
+    expect(await remaining(account)).toEqual([9, 0]);
+
+    await deduct(account, 1);
+    await release(hold_id);
+    await deduct(account, 1);
+    expect(await remaining(account)).toEqual([8, 2]);
   });
 
   test('what is left of a grant expires at its instant, once, and purchases never do', async () => {
