@@ -1,8 +1,8 @@
 -- Estimating, holding and charging for an operation, with the plan's prices, entitlements and limits.
 
--- An operation as it stands for one account. `refusal` is set if there is no such operation.
+-- An operation as it stands for one account. `terms` is null if there is no such operation.
 create type private.offer as (
-  refusal jsonb, operation text, terms jsonb, entitlements jsonb, required_entitlement text, hold_seconds integer,
+  operation text, terms jsonb, entitlements jsonb, required_entitlement text, hold_seconds integer,
   has_provider_price boolean, quota jsonb, is_quota_used_up boolean
 );
 
@@ -21,7 +21,7 @@ begin
   select key, jsonb_build_object('rule', o.price), required_entitlement, hold_seconds, p.operation is not null
   into v_offer.operation, v_offer.terms, v_offer.required_entitlement, v_offer.hold_seconds, v_offer.has_provider_price
   from public.operations o left join private.provider_prices p on p.operation = o.key where key = p_operation and not archived;
-  if not found then v_offer.refusal := private.refusal('not_found', format('There is no operation "%s".', left(p_operation, 100))); end if;
+  if not found then v_offer.operation := p_operation; end if;
 
   select plan_id, entitlements, alters_prices into v_plan_id, v_offer.entitlements, v_alters_prices
   from private.account_terms where account_id = p_account_id;
@@ -53,8 +53,12 @@ begin
   return 'quota:' || (p_offer.quota ->> 'per') || ':' || p_offer.operation;
 end $$;
 
+create function private.no_operation(p_operation text) returns jsonb language sql set search_path = '' as $$
+  select private.refusal('not_found', format('There is no operation "%s".', left(p_operation, 100)))
+$$;
+
 create function private.price_offer(p_offer private.offer, p_usage jsonb) returns jsonb language sql set search_path = '' as $$
-  select coalesce(p_offer.refusal, private.quote(p_offer.terms, p_usage))
+  select case when p_offer.terms is null then private.no_operation(p_offer.operation) else private.quote(p_offer.terms, p_usage) end
 $$;
 
 -- Adds to a quote whether an account can pay it.
@@ -140,7 +144,8 @@ declare
   v_refusal jsonb;
 begin
   if v_has_spender or not p_wallet.is_plain then v_refusal := private.spender_refusal(p_wallet, p_user_id, p_api_key_id); end if;
-  v_quote := coalesce(v_refusal, p_offer.refusal, private.quote(p_offer.terms, p_usage, false));
+  v_quote := coalesce(v_refusal, case
+    when p_offer.terms is null then private.no_operation(p_offer.operation) else private.quote(p_offer.terms, p_usage, false) end);
   v_price := (v_quote -> 'total')::numeric;
   if v_price is null then return (null, v_quote)::private.verdict; end if;
   if p_offer.required_entitlement is not null then

@@ -7,7 +7,9 @@ import {
   hold,
   holdOperation,
   newAccount,
+  newOperation,
   refund,
+  sql,
   travelTo,
   withDatabase,
 } from '../../tests/support/database.ts';
@@ -68,6 +70,24 @@ test('the same amount written another way is the same request', async () => {
   const account = await newAccount(2);
   await deduct(account, 2, key);
   expect(await deduct(account, '2.000', key)).toMatchObject({ replayed: true, balance: 0 });
+});
+
+test.each([
+  ['charge', charge],
+  ['holdOperation', holdOperation],
+])('%s: a replay succeeds after its operation is archived', async (_, write) => {
+  const account = await newAccount(10);
+  const operation = await newOperation({ base: 3 });
+  const first = await write(account, operation, key);
+  await sql`update public.operations set archived = true where key = ${operation}`;
+
+  expect(first).toMatchObject({ http: 200, amount: 3, available: 7 });
+  expect(await write(account, operation, key)).toEqual({ ...first, replayed: true });
+  expect(await write(account, operation)).toMatchObject({
+    http: 404,
+    code: 'not_found',
+    message: `There is no operation "${operation}".`,
+  });
 });
 
 test('a refusal does not use the key up', async () => {
