@@ -83,17 +83,25 @@ begin
   return private.receipt(p_entry_id, abs(v_entry.amount), v_balance, v_balance - v_entry.held_after, p_replayed);
 end $$;
 
+-- Usage or metadata by its value: 1.50 is 1.5, and an empty object is none. The hash of jsonb alone ignores a
+-- number's sign, so the text goes in too, without its trailing zeros.
+create function private.json_hash(p_value jsonb) returns bigint language plpgsql immutable strict set search_path = '' as $$
+begin
+  if p_value in ('{}', 'null') then return null; end if;
+  return hash_record_extended((p_value, regexp_replace(p_value::text, '\.0+\M|(\.\d*[1-9])0+\M', '\1', 'g')), 0);
+end $$;
+
 -- A charge's entry holds its whole request, so this is worked out only when its key comes again.
 create function private.charge_hash(p_operation text, p_usage jsonb, p_amount numeric, p_description text, p_metadata jsonb)
 returns bigint language sql stable set search_path = '' as $$
   select hash_record_extended((
-    'charge'::text, p_operation, nullif(p_usage::text, '{}'), case when p_operation is null then p_amount end,
-    p_description, nullif(p_metadata::text, '{}')), 0)
+    'charge'::text, p_operation, private.json_hash(p_usage), case when p_operation is null then p_amount end,
+    p_description, private.json_hash(p_metadata)), 0)
 $$;
 
 -- The first answer if this request was made before, a conflict if another one took the key, else null.
 -- Requests are told apart by a hash of their arguments. Postgres keeps hash_record_extended the same from version to
--- version, because hash partitions depend on it. It ignores a number's sign, so JSON is hashed as text.
+-- version, because hash partitions depend on it.
 create function private.replay(p_wallet private.wallet, p_key text, p_request_hash bigint) returns jsonb
 language plpgsql set search_path = '' as $$
 declare
@@ -119,7 +127,7 @@ create function public.add_credits(
 ) returns jsonb language plpgsql security definer set search_path = '' as $$
 declare
   v_hash bigint := hash_record_extended((
-    'add'::text, p_amount, p_source, extract(epoch from p_expires_at), p_description, nullif(p_metadata::text, '{}')), 0);
+    'add'::text, p_amount, p_source, extract(epoch from p_expires_at), p_description, private.json_hash(p_metadata)), 0);
   v_answer jsonb := coalesce(private.amount_refusal(p_amount), private.request_refusal(p_idempotency_key, p_description, p_metadata));
   v_wallet private.wallet;
   v_entry_id bigint;

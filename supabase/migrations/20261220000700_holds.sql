@@ -69,7 +69,7 @@ create function public.hold_credits(
 ) returns jsonb language plpgsql security definer set search_path = '' as $$
 declare
   v_hash bigint := hash_record_extended((
-    'hold'::text, p_amount, p_ttl_seconds, p_description, nullif(p_metadata::text, '{}')), 0);
+    'hold'::text, p_amount, p_ttl_seconds, p_description, private.json_hash(p_metadata)), 0);
   v_answer jsonb := coalesce(
     private.amount_refusal(p_amount), private.ttl_refusal(p_ttl_seconds),
     private.request_refusal(p_idempotency_key, p_description, p_metadata));

@@ -225,7 +225,7 @@ create function public.hold_operation(
 ) returns jsonb language plpgsql security definer set search_path = '' as $$
 declare
   v_hash bigint := hash_record_extended((
-    'hold'::text, p_operation, nullif(p_usage::text, '{}'), p_ttl_seconds, p_description, nullif(p_metadata::text, '{}')), 0);
+    'hold'::text, p_operation, private.json_hash(p_usage), p_ttl_seconds, p_description, private.json_hash(p_metadata)), 0);
   v_answer jsonb := coalesce(
     private.request_refusal(p_idempotency_key, p_description, p_metadata),
     case when p_ttl_seconds is not null then private.ttl_refusal(p_ttl_seconds) end,

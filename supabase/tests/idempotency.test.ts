@@ -90,6 +90,34 @@ test.each([
   });
 });
 
+test.each(['charge_operation', 'hold_operation'])(
+  '%s: usage and metadata are compared by value, however they are written',
+  async (name) => {
+    const account = await newAccount(200);
+    const operation = await newOperation({ base: 1, meters: [{ name: 'seconds', rate: 1 }] });
+    // Sent as text, since JavaScript would write 10.0 as 10.
+    async function write(key: string, usage: string | null, metadata: string | null = null): Promise<object> {
+      const [{ answer }] = await sql`
+        select public.${sql(name)}(
+          ${account}, ${operation}, ${usage}::text::jsonb, ${key}, p_metadata => ${metadata}::text::jsonb) as answer`;
+      return answer;
+    }
+
+    const first = await write('some', '{"seconds": 10}', '{"page": 1.50}');
+    expect(first).toMatchObject({ amount: 11, available: 189, replayed: false });
+    expect(await write('some', '{"seconds": 10.0}', '{"page": 1.5}')).toEqual({ ...first, replayed: true });
+    for (const seconds of ['-10', '1', '100', '"10"'])
+      expect(await write('some', `{"seconds": ${seconds}}`, '{"page": 1.50}')).toMatchObject({
+        code: 'idempotency_conflict',
+      });
+
+    const empty = await write('none', 'null');
+    expect(empty).toMatchObject({ amount: 1, available: 188, replayed: false });
+    for (const usage of ['null', '{}', null])
+      expect(await write('none', usage, '{}')).toEqual({ ...empty, replayed: true });
+  },
+);
+
 test('a refusal does not use the key up', async () => {
   const account = await newAccount(1);
   expect(await deduct(account, 2, key)).toMatchObject({ code: 'insufficient_credits' });
