@@ -49,7 +49,8 @@ begin
   return (
     select (a.id, a.status, a.deleted_at is not null, false, v_is_key_used, v_balance, v_balance - v_held, v_first_grant_id,
       private.enforcement(v_mode, s.grace_ends_at, v_now), v_now)::private.wallet
-    from public.settings s left join public.accounts a on a.id = p_account_id);
+    -- An account that was opened since the first statement is not locked, and so does not count.
+    from public.settings s left join public.accounts a on a.id = p_account_id and v_balance is not null);
 end $$;
 
 -- Locks without catching up, and always in the same order, so that two accounts can never deadlock.

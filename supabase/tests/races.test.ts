@@ -299,3 +299,20 @@ test('any mix of parallel writes and passing time leaves the books sound', async
     { numRuns: 25 },
   );
 });
+
+test('an account that is opened just after a write looked for its lock is not written to', async () => {
+  await setSettings({ signup_credits: 10 });
+  const account = randomUUID();
+  const answer = await overlap(
+    async (transaction) => {
+      // Stops the write at its next step, which is to read the settings.
+      await transaction`lock table public.settings`;
+      await transaction`
+        insert into auth.users (id, email, email_confirmed_at) values (${account}, ${`${account}@example.com`}, now())`;
+    },
+    () => write('deduct_credits', { p_account_id: account, p_amount: 1 }),
+  );
+
+  expect(answer).toEqual({ ok: false, code: 'not_found', message: 'That account does not exist.' });
+  expect(await entries(account)).toEqual([['bonus', 10]]);
+});
