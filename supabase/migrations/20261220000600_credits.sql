@@ -100,6 +100,7 @@ returns bigint language sql stable set search_path = '' as $$
 $$;
 
 -- The first answer if this request was made before, a conflict if another one took the key, else null.
+-- The wallet must have been locked with this key.
 -- Requests are told apart by a hash of their arguments. Postgres keeps hash_record_extended the same from version to
 -- version, because hash partitions depend on it.
 create function private.replay(p_wallet private.wallet, p_key text, p_request_hash bigint) returns jsonb

@@ -59,9 +59,10 @@ $$;
 
 create function private.grant_import(p_account_id uuid, p_key text, p_credits numeric, p_expires_at timestamptz, p_note text) returns boolean
 language plpgsql set search_path = '' as $$
+declare
+  v_wallet private.wallet := private.lock_wallet(p_account_id, p_key);
 begin
-  if p_expires_at <= (private.lock_wallet(p_account_id)).now then return false; end if;
-  if exists (select from public.credit_ledger where account_id = p_account_id and idempotency_key = p_key) then return false; end if;
+  if v_wallet.is_key_used or p_expires_at <= v_wallet.now then return false; end if;
   perform private.grant_credits(p_account_id, p_credits, 'import', coalesce(p_note, 'Opening balance'), p_key, p_expires_at);
   return true;
 end $$;
