@@ -15,10 +15,10 @@ export interface NavLink {
 export function Nav({ groups }: { groups: NavLink[][] }): ReactNode {
   const path = usePathname();
   const element = useRef<HTMLElement>(null);
+  // An overview, such as /admin, is above every other page and stands for none of them.
   const current = groups
     .flat()
-    .filter(({ href }) => `${path}/`.startsWith(`${href}/`))
-    .sort((a, b) => b.href.length - a.href.length)[0];
+    .find(({ href }) => path === href || (href.lastIndexOf('/') > 0 && path.startsWith(`${href}/`)));
 
   useEffect(() => {
     const link = element.current?.querySelector<HTMLElement>('[aria-current]');

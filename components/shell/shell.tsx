@@ -30,7 +30,7 @@ export function Shell({
           <a href="#content" className="sr-only bg-surface link focus:not-sr-only focus:absolute focus:p-4">
             Skip to the content
           </a>
-          <div className="mx-auto flex h-14 max-w-7xl items-center gap-1 px-4 sm:gap-2 lg:px-5">
+          <div className="mx-auto flex h-16 max-w-7xl items-center gap-1 px-4 sm:h-14 sm:gap-2 lg:px-5">
             <Logo href="/dashboard" compact />
             <AccountSwitcher />
             <BalanceWidget />

@@ -26,11 +26,13 @@ interface TableProps<Row> {
 export function Table<Row>({ label, rows, columns: given, empty, stacks }: TableProps<Row>): ReactNode {
   if (rows.length === 0) return <Empty>{empty}</Empty>;
   const columns = given.filter((column) => typeof column === 'object');
-  const cellClass = ({ kind, wide }: Column<Row>): string =>
+  const firstOnPhone = columns.find(({ wide }) => !wide);
+  const cellClass = (column: Column<Row>): string =>
     clsx(
       'px-2 first:pl-5 last:pr-5 sm:px-3',
-      kind ? 'text-right whitespace-nowrap' : 'text-left',
-      wide && 'max-md:hidden!',
+      column.kind ? 'text-right whitespace-nowrap' : 'text-left',
+      column.wide && 'max-md:hidden!',
+      column === firstOnPhone && 'max-md:pl-5',
     );
   const isStacked = stacks ?? columns.some(({ kind }) => kind === 'actions');
 
@@ -56,7 +58,7 @@ export function Table<Row>({ label, rows, columns: given, empty, stacks }: Table
               {columns.map((column, place) => (
                 <td
                   key={place}
-                  data-label={place > 0 && column.kind !== 'actions' ? column.head : undefined}
+                  data-label={column !== firstOnPhone && column.kind !== 'actions' ? column.head : undefined}
                   className={clsx(cellClass(column), 'py-2.5')}
                 >
                   {column.kind === 'actions' ? (

@@ -35,7 +35,7 @@ export default async function OperationsPage(): Promise<ReactNode> {
                 </TwoLines>
               ),
             },
-            { head: 'Cost', wide: true, cell: ({ price }) => <PriceLines rule={price} /> },
+            { head: 'Cost', cell: ({ price }) => <PriceLines rule={price} /> },
             {
               head: 'Actions',
               kind: 'actions',

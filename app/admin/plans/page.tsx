@@ -44,7 +44,6 @@ export default async function PlansPage(): Promise<ReactNode> {
             {
               head: 'Monthly credits',
               kind: 'number',
-              wide: true,
               cell: ({ unlimited, monthly_credits }) =>
                 unlimited ? 'Unlimited' : formatNumber(monthly_credits),
             },
