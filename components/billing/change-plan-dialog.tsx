@@ -64,7 +64,7 @@ function Preview({ priceId, onDone }: { priceId: string; onDone: () => void }): 
       />
       <p className="text-muted">
         {isNow
-          ? 'You pay, and get, the difference for the time that is left.'
+          ? 'Whatever you have paid for the time that is left comes off the price.'
           : 'You keep your plan for the time that you paid for, and can undo this until then.'}
       </p>
       <Submit className="w-full">

@@ -7,11 +7,13 @@ import { describePrice } from '@/lib/pricing/describe';
 import type { Catalogue, Operation, PriceRule } from '@/lib/pricing/schemas';
 
 export function PriceLines({ rule }: { rule: PriceRule }): ReactNode {
-  return describePrice(rule).map((line, index) => (
-    <div key={index} className="min-w-36">
-      {line}
+  return (
+    <div className="min-w-36">
+      {describePrice(rule).map((line, index) => (
+        <div key={index}>{line}</div>
+      ))}
     </div>
-  ));
+  );
 }
 
 export function CostTable({ catalogue: { operations, packs } }: { catalogue: Catalogue }): ReactNode {

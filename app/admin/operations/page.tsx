@@ -31,7 +31,7 @@ export default async function OperationsPage(): Promise<ReactNode> {
               head: 'Operation',
               cell: (operation) => (
                 <TwoLines note={<span className="font-mono">{operation.key}</span>}>
-                  <ItemName {...operation} />
+                  <ItemName name={operation.name} archived={operation.archived} />
                 </TwoLines>
               ),
             },
