@@ -1,5 +1,5 @@
 // A yearly plan grants its months without asking Stripe, so one may begin before we hear of a change or a refund.
-import { describe, expect, test } from 'vitest';
+import { describe, test } from 'vitest';
 import { hold, release } from '../support/database.ts';
 import {
   buy,
