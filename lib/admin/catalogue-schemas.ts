@@ -72,11 +72,11 @@ export const entitlementFields = {
 };
 
 export function readEntitlements(form: z.output<z.ZodObject<typeof entitlementFields>>): Entitlements {
-  // Parsed again only to pick these fields out of the larger form.
-  const { entitlements: lines, ...known } = z.object(entitlementFields).parse(form);
+  const { entitlements: lines, ...rest } = form;
+  const known = Object.entries(rest).filter(([name]) => name in entitlementFields);
   return Object.fromEntries([
     ...lines.map(readEntitlement),
-    ...Object.entries(known).flatMap(([name, value]) => (value ? [[name, value] as const] : [])),
+    ...known.flatMap(([name, value]) => (value ? [[name, value] as const] : [])),
   ]);
 }
 

@@ -7,8 +7,9 @@ const MAX_DEPTH = 32;
 
 /** Reads a body, and refuses it as soon as it is too large: a Content-Length can be missing, or a lie. */
 export async function readBytes(request: Request, maxBytes = MAX_JSON_BYTES): Promise<Buffer<ArrayBuffer>> {
-  const tooLarge = new Refusal('too_large', `The body is larger than ${formatBytes(maxBytes)}.`);
-  if (Number(request.headers.get('content-length')) > maxBytes) throw tooLarge;
+  const tooLarge = (): Refusal =>
+    new Refusal('too_large', `The body is larger than ${formatBytes(maxBytes)}.`);
+  if (Number(request.headers.get('content-length')) > maxBytes) throw tooLarge();
 
   const chunks: Uint8Array[] = [];
   let size = 0;
@@ -17,7 +18,7 @@ export async function readBytes(request: Request, maxBytes = MAX_JSON_BYTES): Pr
     const sink = new WritableStream<Uint8Array>({
       write(chunk) {
         size += chunk.length;
-        if (size > maxBytes) reject(tooLarge);
+        if (size > maxBytes) reject(tooLarge());
         else chunks.push(chunk);
       },
     });

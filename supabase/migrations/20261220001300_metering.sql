@@ -18,10 +18,10 @@ declare
   v_alters_prices boolean;
   v_plan record;
 begin
-  select key, jsonb_build_object('rule', o.price), required_entitlement, hold_seconds, p.operation is not null
-  into v_offer.operation, v_offer.terms, v_offer.required_entitlement, v_offer.hold_seconds, v_offer.has_provider_price
+  v_offer.operation := p_operation;
+  select jsonb_build_object('rule', o.price), required_entitlement, hold_seconds, p.operation is not null
+  into v_offer.terms, v_offer.required_entitlement, v_offer.hold_seconds, v_offer.has_provider_price
   from public.operations o left join private.provider_prices p on p.operation = o.key where key = p_operation and not archived;
-  if not found then v_offer.operation := p_operation; end if;
 
   select plan_id, entitlements, alters_prices into v_plan_id, v_offer.entitlements, v_alters_prices
   from private.account_terms where account_id = p_account_id;
