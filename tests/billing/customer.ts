@@ -5,7 +5,7 @@ import { api, type Reply } from '../support/api.ts';
 import { deduct, sql, stack, type Answer } from '../support/database.ts';
 import { startCheckout, type Checkout, type PayOptions, type Purchase } from '../support/stripe.ts';
 import { signUp, type TestUser } from '../support/users.ts';
-import { deliverAll, happen, sandbox, stripe } from './shop.ts';
+import { deliverAll, happen, pack, sandbox, stripe } from './shop.ts';
 
 export const newCustomer = (data?: object): Promise<TestUser> => signUp(stack, { data });
 
@@ -99,4 +99,12 @@ export async function history(user: TestUser): Promise<[number, string][]> {
 export async function notices(user: TestUser): Promise<string[]> {
   const rows = await sql`select title from public.notifications where user_id = ${user.id} order by id`;
   return rows.map(({ title }) => title);
+}
+
+/** A new customer who has bought something, and perhaps spent some of it. */
+export async function buyer(purchase: Purchase = pack, spent = 0) {
+  const user = await newCustomer();
+  const bought = await buy(user, purchase);
+  if (spent > 0) await spend(user, spent);
+  return { user, ...bought };
 }
