@@ -1,4 +1,5 @@
 // `npm test` runs every step. `npm test -- build playwright` runs only those named.
+// It leaves out the files named *.slow.test.ts and *.slow.spec.ts. With --slow it runs only those.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync } from 'node:fs';
@@ -7,7 +8,19 @@ import { testAppEnv } from '../tests/support/app-env.ts';
 import { findChromium } from '../tests/support/browser.ts';
 
 const allSteps = ['build', 'vitest', 'playwright'];
-const steps = process.argv.length > 2 ? process.argv.slice(2) : allSteps;
+const namedSteps = process.argv.slice(2).filter((argument) => argument !== '--slow');
+const steps = namedSteps.length > 0 ? namedSteps : allSteps;
+
+// Chosen here and not in the tools' configurations, so that a slow file can still be run by its name.
+const { vitest, playwright } = process.argv.includes('--slow')
+  ? {
+      vitest: 'vitest run --passWithNoTests .slow.test.ts',
+      playwright: 'playwright test --pass-with-no-tests [.]slow[.]spec[.]ts',
+    }
+  : {
+      vitest: 'vitest run --exclude **/*.slow.test.ts',
+      playwright: 'playwright test --grep-invert [.]slow[.]spec[.]ts',
+    };
 
 const interruption = new AbortController();
 for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => interruption.abort());
@@ -58,6 +71,6 @@ if (steps.includes('build') && !(await succeeds('next build', { ...testAppEnv, .
 }
 
 const failed: string[] = [];
-if (steps.includes('vitest') && !(await succeeds('vitest run'))) failed.push('Vitest');
-if (steps.includes('playwright') && !(await succeeds('playwright test'))) failed.push('Playwright');
+if (steps.includes('vitest') && !(await succeeds(vitest))) failed.push('Vitest');
+if (steps.includes('playwright') && !(await succeeds(playwright))) failed.push('Playwright');
 if (failed.length > 0) fail(`${failed.join(' and ')} failed.`);
