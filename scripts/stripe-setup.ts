@@ -1,7 +1,7 @@
 import Stripe from 'stripe';
-import { handledEvents, WEBHOOK_PATH } from '../lib/billing/events';
-import { findPortalConfiguration } from '../lib/billing/portal';
-import { isLiveMode, stripe } from '../lib/billing/stripe';
+import { handledEvents, WEBHOOK_PATH } from '../lib/payments/stripe/events';
+import { findPortalConfiguration } from '../lib/payments/stripe/portal';
+import { isLiveMode, stripe } from '../lib/payments/stripe/client';
 import { env, isLoopback } from '../lib/env';
 import { siteUrl } from '../lib/http/redirects';
 import { site } from '../lib/site';

@@ -1,6 +1,6 @@
 import { hasRole } from '@/lib/accounts/roles';
 import type { Status } from '@/lib/accounts/schemas';
-import { paymentsAreSetUp } from '@/lib/billing/stripe';
+import { paymentsAreSetUp } from '@/lib/payments/stripe/client';
 
 /** Why a page's buy buttons are off, if they are. */
 export function cannotBuy({ account }: Status): string | null {

@@ -11,10 +11,10 @@ import { Skeleton } from '@/components/ui/skeleton';
 import { Facts } from '@/components/ui/stats';
 import { Time, ViewerContext } from '@/components/ui/viewer';
 import { changePlan } from '@/lib/billing/actions';
-import type { ChangePreview } from '@/lib/billing/schemas';
 import { formatMoney } from '@/lib/format/money';
 import { formatNumber } from '@/lib/format/numbers';
 import { api } from '@/lib/http/browser';
+import type { ChangePreview } from '@/lib/payments/schemas';
 
 export function ChangePlanDialog({
   priceId,

@@ -2,9 +2,9 @@ import type { ReactNode } from 'react';
 import { Badge, type Tone } from '@/components/ui/notice';
 import { Table, TwoLines, type Column } from '@/components/ui/table';
 import { Time } from '@/components/ui/viewer';
-import type { Order } from '@/lib/billing/schemas';
 import { formatMoney } from '@/lib/format/money';
 import { formatNumber } from '@/lib/format/numbers';
+import type { Order } from '@/lib/payments/schemas';
 
 const statuses: Record<Order['status'], [Tone, string]> = {
   open: ['neutral', 'Not paid yet'],

@@ -8,8 +8,9 @@ import { Notice } from '@/components/ui/notice';
 import { Facts } from '@/components/ui/stats';
 import { Time } from '@/components/ui/viewer';
 import { cancelPlan, keepPlan } from '@/lib/billing/actions';
-import type { Billing, Card as SavedCard, Subscription } from '@/lib/billing/schemas';
+import type { Billing, Subscription } from '@/lib/billing/schemas';
 import { humanize } from '@/lib/format/words';
+import type { Card as SavedCard } from '@/lib/payments/schemas';
 
 export function cardLabel({ brand, last4, exp_month, exp_year }: SavedCard): string {
   return `${humanize(brand)} ending in ${last4}, until ${exp_month}/${exp_year}`;

@@ -1,6 +1,6 @@
 // Sixty days of a small store, told through the real functions while the clock runs forward from then to now.
 import { z } from 'zod';
-import type { Order } from '@/lib/billing/schemas';
+import type { Order } from '@/lib/payments/schemas';
 import type { Caller } from '@/lib/http/caller';
 import { runCron } from '@/lib/jobs/cron';
 import { getReferrals } from '@/lib/promotions/queries';

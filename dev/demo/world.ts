@@ -1,11 +1,11 @@
 // What the demo's story is told with: users, the clock, and payments through the Stripe sandbox.
 import postgres from 'postgres';
 import { z } from 'zod';
-import { startCheckout, type Purchase } from '@/lib/billing/checkout';
-import { handledEvents } from '@/lib/billing/events';
-import { findOrder } from '@/lib/billing/queries';
-import { stripe } from '@/lib/billing/stripe';
-import { processEvent } from '@/lib/billing/webhook';
+import { startCheckout, type Purchase } from '@/lib/payments/stripe/checkout';
+import { handledEvents } from '@/lib/payments/stripe/events';
+import { findOrder } from '@/lib/payments/queries';
+import { stripe } from '@/lib/payments/stripe/client';
+import { processEvent } from '@/lib/payments/stripe/webhook';
 import { env } from '@/lib/env';
 import type { Caller } from '@/lib/http/caller';
 import { call } from '@/lib/supabase/call';

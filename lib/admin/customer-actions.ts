@@ -1,11 +1,11 @@
 'use server';
 
 import { z } from 'zod';
-import { atStripe, hasStripeCode, stripe } from '@/lib/billing/stripe';
-import { syncPayment } from '@/lib/billing/sync-payment';
 import { action } from '@/lib/http/action';
 import * as field from '@/lib/http/fields';
 import { Refusal } from '@/lib/http/refusal';
+import { atStripe, hasStripeCode, stripe } from '@/lib/payments/stripe/client';
+import { syncPayment } from '@/lib/payments/stripe/sync-payment';
 import { call } from '@/lib/supabase/call';
 
 const reasoned = z.object({ id: field.id, reason: field.requiredText(400) });

@@ -1,9 +1,10 @@
 import { z } from 'zod';
 import { accountStatus } from '@/lib/accounts/schemas';
 import { apiKey } from '@/lib/api-keys/schemas';
-import { order, subscription } from '@/lib/billing/schemas';
+import { subscription } from '@/lib/billing/schemas';
 import { balance } from '@/lib/credits/schemas';
 import { page } from '@/lib/http/schemas';
+import { order } from '@/lib/payments/schemas';
 import { entitlements } from '@/lib/pricing/schemas';
 import { member, role } from '@/lib/teams/schemas';
 

@@ -1,14 +1,14 @@
 'use server';
 
 import { z } from 'zod';
-import { reconcile } from '@/lib/billing/reconcile';
-import { eventHint, processEvent } from '@/lib/billing/webhook';
 import { action } from '@/lib/http/action';
 import * as field from '@/lib/http/fields';
 import { Refusal } from '@/lib/http/refusal';
 import { applyBatch } from '@/lib/imports/import-balances';
 import { inBatches } from '@/lib/jobs/cron';
 import { describe } from '@/lib/log';
+import { reconcile } from '@/lib/payments/stripe/reconcile';
+import { eventHint, processEvent } from '@/lib/payments/stripe/webhook';
 import { call } from '@/lib/supabase/call';
 
 const byNumber = z.object({ id: field.serial });

@@ -3,7 +3,7 @@
 import { z } from 'zod';
 import { action } from '@/lib/http/action';
 import { toMinor } from '@/lib/http/fields';
-import { startCheckout } from './checkout';
+import { startCheckout } from '@/lib/payments/stripe/checkout';
 import * as orders from './order-endpoints';
 import * as plans from './plan-endpoints';
 import * as topUps from './top-up-endpoints';

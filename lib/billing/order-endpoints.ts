@@ -5,14 +5,14 @@ import * as field from '@/lib/http/fields';
 import { Refusal } from '@/lib/http/refusal';
 import { link } from '@/lib/http/schemas';
 import { log } from '@/lib/log';
+import { authorizeBilling } from '@/lib/payments/authorize';
+import { returnUrlField } from '@/lib/payments/return-url';
+import { closeCheckout, startCheckout } from '@/lib/payments/stripe/checkout';
+import { atStripe } from '@/lib/payments/stripe/client';
+import { syncCheckout } from '@/lib/payments/stripe/sync-checkout';
 import { call } from '@/lib/supabase/call';
-import { authorizeBilling } from './authorize';
-import { closeCheckout, startCheckout } from './checkout';
 import * as queries from './queries';
-import { returnUrlField } from './return-url';
 import { orderWithBalance, type OrderWithBalance } from './schemas';
-import { atStripe } from './stripe';
-import { syncCheckout } from './sync-checkout';
 
 const byId = z.object({ id: field.id });
 
@@ -58,7 +58,7 @@ export const readOrder = endpoint({
     const found = await getOrder(caller, id);
     const { status, checkout_id } = found.order;
     if (!checkout_id || (status !== 'open' && status !== 'pending')) return found;
-    // So the return page need not wait for the webhook. If Stripe is down, what we know will do.
+    // So the return page need not wait for the webhook. If the provider is down, what we know will do.
     await syncCheckout(checkout_id).catch((error: unknown) =>
       log.warn({ order_id: id, error }, 'order not synced'),
     );

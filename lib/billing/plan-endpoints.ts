@@ -3,13 +3,14 @@ import { endpoint } from '@/lib/http/endpoint';
 import * as field from '@/lib/http/fields';
 import { Refusal } from '@/lib/http/refusal';
 import { link } from '@/lib/http/schemas';
-import { authorizeBilling } from './authorize';
-import * as plans from './change-plan';
-import { findPortalConfiguration } from './portal';
+import { authorizeBilling } from '@/lib/payments/authorize';
+import { returnUrl, returnUrlField } from '@/lib/payments/return-url';
+import { changePreview } from '@/lib/payments/schemas';
+import * as plans from '@/lib/payments/stripe/change-plan';
+import { atStripe } from '@/lib/payments/stripe/client';
+import { startPortalSession } from '@/lib/payments/stripe/portal';
 import { getBilling } from './queries';
-import { returnUrl, returnUrlField } from './return-url';
-import { billing, changePreview } from './schemas';
-import { atStripe, stripe } from './stripe';
+import { billing } from './schemas';
 
 const toPrice = z.object({ price_id: field.id });
 
@@ -61,14 +62,6 @@ export const openPortal = endpoint({
     const { customer_id } = await authorizeBilling(caller);
     if (!customer_id)
       throw new Refusal('invalid_request', 'There is nothing to manage until the first purchase.');
-    return atStripe(async () => {
-      const configuration = (await findPortalConfiguration())?.id;
-      const { url } = await stripe().billingPortal.sessions.create({
-        customer: customer_id,
-        return_url,
-        configuration,
-      });
-      return { url };
-    });
+    return atStripe(() => startPortalSession(customer_id, return_url));
   },
 });

@@ -1,9 +1,9 @@
-import { z } from 'zod';
+import type { z } from 'zod';
 import type { Caller } from '@/lib/http/caller';
 import { page } from '@/lib/http/schemas';
+import { order } from '@/lib/payments/schemas';
 import { call } from '@/lib/supabase/call';
-import { serviceClient } from '@/lib/supabase/clients';
-import { billing, order, type Billing } from './schemas';
+import { billing, type Billing } from './schemas';
 
 export const orders = page(order);
 
@@ -17,13 +17,4 @@ export function listOrders(
 
 export function getBilling({ db, accountId }: Caller): Promise<Billing> {
   return call(db, 'get_billing', { p_account_id: accountId }, billing);
-}
-
-const foundOrder = order.extend({ renewing_id: z.string().nullable() });
-export type FoundOrder = z.output<typeof foundOrder>;
-
-/** By its own id, its checkout's or its payment's. Null if it is not ours. */
-export async function findOrder(id: string): Promise<FoundOrder | null> {
-  return (await call(serviceClient(), 'find_order', { p_id: id }, z.object({ order: foundOrder.nullable() })))
-    .order;
 }

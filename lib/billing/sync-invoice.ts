@@ -1,14 +1,2 @@
-import { findOrder } from './queries';
-import { idOf, stripe, unlessMissing } from './stripe';
-import { syncCheckout } from './sync-checkout';
-import { syncSubscription } from './sync-subscription';
-
-/** An invoice never grants by itself: a plan's is synced through its subscription, and a pack's through its checkout. */
-export async function syncInvoice(invoiceId: string): Promise<boolean> {
-  const invoice = await unlessMissing(stripe().invoices.retrieve(invoiceId));
-  const subscriptionId = idOf(invoice?.parent?.subscription_details?.subscription);
-  if (subscriptionId) return syncSubscription(subscriptionId);
-
-  const order = invoice?.metadata?.order_id ? await findOrder(invoice.metadata.order_id) : null;
-  return order?.checkout_id ? syncCheckout(order.checkout_id) : false;
-}
+// Version 1.0 documented this path, so projects may import it.
+export { syncInvoice } from '@/lib/payments/stripe/sync-invoice';

@@ -1,34 +1,10 @@
 import { z } from 'zod';
-import type { Caller } from '@/lib/http/caller';
 import { endpoint } from '@/lib/http/endpoint';
 import * as field from '@/lib/http/fields';
 import { link } from '@/lib/http/schemas';
+import { returnUrlField } from '@/lib/payments/return-url';
+import { startCardSetup } from '@/lib/payments/stripe/card-setup';
 import { call } from '@/lib/supabase/call';
-import { authorizeBilling } from './authorize';
-import { ensureCustomer } from './provider-objects';
-import { returnUrl, returnUrlField } from './return-url';
-import { atStripe, stripe } from './stripe';
-
-async function startCardSetup(caller: Caller, returnTo?: string): Promise<{ url: string | null }> {
-  const back = returnUrl('return_url', returnTo, '/dashboard/billing/return');
-  const buyer = await authorizeBilling(caller);
-  return atStripe(async () => {
-    const { url } = await stripe().checkout.sessions.create({
-      mode: 'setup',
-      customer: await ensureCustomer(buyer),
-      currency: buyer.currency,
-      allowed_payment_method_types: ['card'],
-      metadata: { purpose: 'top_up' },
-      ...(buyer.automatic_tax && {
-        billing_address_collection: 'required',
-        customer_update: { address: 'auto' },
-      }),
-      success_url: returnTo ? back : `${back}?checkout_id={CHECKOUT_SESSION_ID}`,
-      cancel_url: back,
-    });
-    return { url };
-  });
-}
 
 export const saveTopUp = endpoint({
   summary: 'Turn on, change or resume auto top-up',

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import * as field from '@/lib/http/fields';
 import { page, timestamp } from '@/lib/http/schemas';
+import { quantities } from '@/lib/pricing/schemas';
 import { entryTypeNames, type EntryType } from './entry-types';
 
 const entryType = z.enum(Object.keys(entryTypeNames) as EntryType[]);
@@ -30,9 +31,6 @@ export const balance = z.object({
     .describe('The available credits, in the order in which they will be spent.'),
 });
 
-export const quantities = z
-  .record(z.string(), z.number())
-  .describe('Quantities by meter, such as {"seconds": 30}.');
 export type Quantities = z.output<typeof quantities>;
 
 const entry = z.object({

@@ -1,15 +1,15 @@
 import 'server-only';
 import { isAuthRetryableFetchError } from '@supabase/supabase-js';
 import { z } from 'zod';
-import { keyClient } from '@/lib/api-keys/client';
 import { env } from '@/lib/env';
+import { rateLimit } from '@/lib/refusal-schemas';
 import { sha256 } from '@/lib/signing';
 import { call, unreachable } from '@/lib/supabase/call';
 import { cookieClient, serviceClient, tokenClient, type Db } from '@/lib/supabase/clients';
+import { keyClient } from '@/lib/supabase/key-client';
 import { clientAddress } from './address';
 import { id } from './fields';
 import { Refusal, type RateLimit } from './refusal';
-import { rateLimit } from './schemas';
 
 /**
  * Who may call something. `read`, `spend` and `buy` take a user or an API key with that scope; `user` and

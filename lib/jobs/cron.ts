@@ -1,7 +1,7 @@
 import 'server-only';
 import { z } from 'zod';
-import { reconcile } from '@/lib/billing/reconcile';
 import { describe, log } from '@/lib/log';
+import { reconcile } from '@/lib/payments/stripe/reconcile';
 import { call } from '@/lib/supabase/call';
 import { serviceClient } from '@/lib/supabase/clients';
 import { runJobs } from './run-jobs';

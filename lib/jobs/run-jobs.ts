@@ -1,10 +1,10 @@
 import 'server-only';
 import { z } from 'zod';
-import { endSubscription } from '@/lib/billing/end-subscription';
-import { chargeTopUp, forgetCard } from '@/lib/billing/top-up';
-import { processEvent } from '@/lib/billing/webhook';
 import { describe, log } from '@/lib/log';
 import { sendMail } from '@/lib/notifications/mail';
+import { endSubscription } from '@/lib/payments/stripe/end-subscription';
+import { chargeTopUp, forgetCard } from '@/lib/payments/stripe/top-up';
+import { processEvent } from '@/lib/payments/stripe/webhook';
 import { call } from '@/lib/supabase/call';
 import { serviceClient } from '@/lib/supabase/clients';
 

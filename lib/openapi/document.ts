@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { env } from '@/lib/env';
 import type { RouteSpec } from '@/lib/http/route';
-import { errorBody } from '@/lib/http/schemas';
+import { errorBody } from '@/lib/refusal-schemas';
 import { site } from '@/lib/site';
 
 export type JsonSchema = z.core.JSONSchema.JSONSchema;

@@ -1,9 +1,12 @@
 import { z } from 'zod';
-import { quantities } from '@/lib/credits/schemas';
 import * as field from '@/lib/http/fields';
 
 export const entitlements = z.record(z.string(), z.union([z.boolean(), z.number(), z.string()]));
 export type Entitlements = z.output<typeof entitlements>;
+
+export const quantities = z
+  .record(z.string(), z.number())
+  .describe('Quantities by meter, such as {"seconds": 30}.');
 
 /** The shape of a rule. Postgres decides whether one is valid, and what it comes to. */
 export const priceRule = z.object({

@@ -1,6 +1,6 @@
 import type { z } from 'zod';
-import { Refusal } from '@/lib/http/refusal';
-import { errorBody } from '@/lib/http/schemas';
+import { Refusal } from '@/lib/refusal';
+import { errorBody } from '@/lib/refusal-schemas';
 import type { Db } from './clients';
 import type { Database } from './database.types';
 

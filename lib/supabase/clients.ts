@@ -2,21 +2,21 @@ import { createServerClient, type CookieOptions } from '@supabase/ssr';
 import { createClient, type SupabaseClient } from '@supabase/supabase-js';
 import { cookies } from 'next/headers';
 import { env } from '@/lib/env';
-import { runJobsAfterResponse } from '@/lib/jobs/after-response';
 import type { Database } from './database.types';
+import { announceJobsQueued } from './jobs-queued';
 
 export type Db = SupabaseClient<Database>;
 
 const withoutSession = { persistSession: false, autoRefreshToken: false, detectSessionInUrl: false };
 
-/** Gives up on a database that does not answer, and runs the jobs that a call says it has queued. */
+/** Gives up on a database that does not answer, and reports when a call has queued jobs. */
 const watchedFetch: typeof fetch = async (input, init) => {
   // Not AbortSignal.timeout, whose timer would keep each finished request in memory until it fired.
   const deadline = new AbortController();
   const timer = setTimeout(() => deadline.abort(), 20_000);
   try {
     const response = await fetch(input, { ...init, signal: init?.signal ?? deadline.signal });
-    if (response.headers.has('x-jobs-queued')) runJobsAfterResponse();
+    if (response.headers.has('x-jobs-queued')) announceJobsQueued();
     return response;
   } finally {
     clearTimeout(timer);

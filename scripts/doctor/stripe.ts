@@ -1,7 +1,7 @@
 import Stripe from 'stripe';
-import { handledEvents, WEBHOOK_PATH } from '../../lib/billing/events';
-import { findPortalConfiguration } from '../../lib/billing/portal';
-import { all, isLiveMode, paymentsAreSetUp, stripe } from '../../lib/billing/stripe';
+import { handledEvents, WEBHOOK_PATH } from '../../lib/payments/stripe/events';
+import { findPortalConfiguration } from '../../lib/payments/stripe/portal';
+import { all, isLiveMode, paymentsAreSetUp, stripe } from '../../lib/payments/stripe/client';
 import { env, isLoopback } from '../../lib/env';
 import { siteUrl } from '../../lib/http/redirects';
 import { fail, found, warn, type Finding } from './finding';

@@ -2,7 +2,7 @@
 import Stripe from 'stripe';
 import { beforeAll, beforeEach, expect } from 'vitest';
 import type { EventSummary } from '../../dev/stripe/control/routes.ts';
-import { handledEvents } from '../../lib/billing/events.ts';
+import { handledEvents } from '../../lib/payments/stripe/events.ts';
 import { succeed } from '../admin/support.ts';
 import { runCron } from '../support/api.ts';
 import { setSettings, sql, stack, travelTo, withDatabase, type Answer } from '../support/database.ts';

@@ -2,7 +2,7 @@ import Stripe from 'stripe';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { createApp } from '../../dev/stack/app.ts';
 import { claimPort } from '../../dev/stack/ports.ts';
-import { handledEvents } from '../../lib/billing/events.ts';
+import { handledEvents } from '../../lib/payments/stripe/events.ts';
 import { runCron } from '../support/api.ts';
 import { testAppEnv } from '../support/app-env.ts';
 import { npmRun } from '../support/commands.ts';

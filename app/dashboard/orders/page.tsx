@@ -8,10 +8,10 @@ import { hasRole } from '@/lib/accounts/roles';
 import { requireSession } from '@/lib/accounts/session';
 import { requestRefund } from '@/lib/billing/actions';
 import { listOrders } from '@/lib/billing/queries';
-import type { Order } from '@/lib/billing/schemas';
 import { id } from '@/lib/http/fields';
 import { readQuery, type PageProps } from '@/lib/http/page-input';
 import { isRefusal } from '@/lib/http/refusal';
+import type { Order } from '@/lib/payments/schemas';
 
 export const metadata = { title: 'Orders' };
 

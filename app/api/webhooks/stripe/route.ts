@@ -1,5 +1,5 @@
-import { receiveEvent } from '@/lib/billing/webhook';
 import { handler } from '@/lib/http/route';
+import { receiveEvent } from '@/lib/payments/stripe/webhook';
 
 export const POST = handler(async (request) => {
   await receiveEvent(request);

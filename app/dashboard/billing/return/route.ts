@@ -1,11 +1,11 @@
 import { z } from 'zod';
 import { findSession } from '@/lib/accounts/session';
-import { authorizeBilling } from '@/lib/billing/authorize';
-import { syncCheckout } from '@/lib/billing/sync-checkout';
-import { syncSubscription } from '@/lib/billing/sync-subscription';
 import { siteUrl } from '@/lib/http/redirects';
 import { route } from '@/lib/http/route';
 import { log } from '@/lib/log';
+import { authorizeBilling } from '@/lib/payments/authorize';
+import { syncCheckout } from '@/lib/payments/stripe/sync-checkout';
+import { syncSubscription } from '@/lib/payments/stripe/sync-subscription';
 
 /** Back from Stripe's portal or from saving a card: show the result without waiting for the webhook. */
 export const GET = route({

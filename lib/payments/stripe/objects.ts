@@ -1,11 +1,17 @@
 // Stripe's customers, products and prices are made when they are first needed. Requests that race send the
 // same idempotency key, and Postgres keeps the first id that it is told.
 import { z } from 'zod';
+import { namedPrice, type Buyer } from '@/lib/payments/schemas';
 import { sha256 } from '@/lib/signing';
 import { call } from '@/lib/supabase/call';
 import { serviceClient } from '@/lib/supabase/clients';
-import { providerPrice, type Buyer, type ProviderPrice } from './schemas';
-import { stripe } from './stripe';
+import { stripe } from './client';
+
+export const providerPrice = namedPrice.extend({
+  stripe_price_id: z.string().nullable(),
+  stripe_product_id: z.string().nullable(),
+});
+type ProviderPrice = z.output<typeof providerPrice>;
 
 /** Stripe refuses a key that comes back with other parameters, as it would after a rename. */
 function once(what: string, params: object): { idempotencyKey: string } {

@@ -1,11 +1,11 @@
 import Stripe from 'stripe';
 import { z } from 'zod';
+import { setOrderState, takeTicket } from '@/lib/payments/order-state';
+import { buyer, order, type Order } from '@/lib/payments/schemas';
 import { call } from '@/lib/supabase/call';
 import { serviceClient } from '@/lib/supabase/clients';
+import { hasStripeCode, stripe, unlessMissing } from './client';
 import { fetchPayment } from './fetch-payment';
-import { setOrderState } from './order-state';
-import { buyer, order, type Order } from './schemas';
-import { hasStripeCode, stripe, takeTicket, unlessMissing } from './stripe';
 
 const topUp = buyer.extend({ order, payment_method_id: z.string().nullable() });
 type TopUp = z.output<typeof topUp>;

@@ -1,5 +1,5 @@
 import { endAtPeriodEnd } from './change-plan';
-import { all, hasStripeCode, stripe, unlessMissing } from './stripe';
+import { all, hasStripeCode, stripe, unlessMissing } from './client';
 import { syncPayment } from './sync-payment';
 import { paymentOfInvoice, syncSubscription } from './sync-subscription';
 

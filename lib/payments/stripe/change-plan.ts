@@ -2,12 +2,12 @@ import type Stripe from 'stripe';
 import { z } from 'zod';
 import type { Caller } from '@/lib/http/caller';
 import { Refusal } from '@/lib/http/refusal';
+import { authorizeBilling } from '@/lib/payments/authorize';
+import type { ChangePreview } from '@/lib/payments/schemas';
 import { call } from '@/lib/supabase/call';
 import { serviceClient } from '@/lib/supabase/clients';
-import { authorizeBilling } from './authorize';
-import { ensurePrice } from './provider-objects';
-import { providerPrice, type ChangePreview } from './schemas';
-import { expanded, idOf, stripe } from './stripe';
+import { expanded, idOf, stripe } from './client';
+import { ensurePrice, providerPrice } from './objects';
 import { syncSubscription } from './sync-subscription';
 
 const change = z.object({

@@ -1,9 +1,9 @@
 import type Stripe from 'stripe';
 import { z } from 'zod';
+import { findOrder } from '@/lib/payments/queries';
 import { call } from '@/lib/supabase/call';
 import { serviceClient } from '@/lib/supabase/clients';
-import { findOrder } from './queries';
-import { idOf, paymentsAreSetUp, stripe } from './stripe';
+import { idOf, paymentsAreSetUp, stripe } from './client';
 import { syncOrder, syncPayment } from './sync-payment';
 import { syncSubscription } from './sync-subscription';
 

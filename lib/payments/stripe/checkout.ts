@@ -3,13 +3,13 @@ import { z } from 'zod';
 import { formatCredits } from '@/lib/format/numbers';
 import type { Caller } from '@/lib/http/caller';
 import { Refusal } from '@/lib/http/refusal';
+import { authorizeBilling } from '@/lib/payments/authorize';
+import { returnUrl } from '@/lib/payments/return-url';
+import { buyer, order } from '@/lib/payments/schemas';
 import { call } from '@/lib/supabase/call';
 import { serviceClient } from '@/lib/supabase/clients';
-import { authorizeBilling } from './authorize';
-import { ensureCustomer, ensurePrice } from './provider-objects';
-import { returnUrl } from './return-url';
-import { buyer, order, providerPrice } from './schemas';
-import { atStripe, stripe } from './stripe';
+import { atStripe, stripe } from './client';
+import { ensureCustomer, ensurePrice, providerPrice } from './objects';
 import { syncCheckout } from './sync-checkout';
 import { syncSubscription } from './sync-subscription';
 

@@ -1,6 +1,6 @@
 import { createClient } from '@supabase/supabase-js';
 import { expect, test } from 'vitest';
-import { keyClient } from './client';
+import { keyClient } from './key-client';
 
 test("a key's client calls functions for its own account, and does nothing else", () => {
   // No request is sent: supabase-js waits until a call is awaited.

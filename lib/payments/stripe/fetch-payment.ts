@@ -1,5 +1,5 @@
 import type Stripe from 'stripe';
-import { all, expanded, isoTime, stripe } from './stripe';
+import { all, expanded, isoTime, stripe } from './client';
 
 /** Where a payment's money stands, as private.apply_payment reads it. */
 export interface Payment {

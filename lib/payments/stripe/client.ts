@@ -1,10 +1,7 @@
 import Stripe from 'stripe';
-import { z } from 'zod';
 import { env } from '@/lib/env';
 import { Refusal } from '@/lib/http/refusal';
-import { call } from '@/lib/supabase/call';
-import { serviceClient } from '@/lib/supabase/clients';
-import type { Card } from './schemas';
+import type { Card } from '@/lib/payments/schemas';
 
 export function paymentsAreSetUp(): boolean {
   return env().STRIPE_SECRET_KEY !== undefined;
@@ -76,9 +73,4 @@ export function cardOf({ brand, last4, exp_month, exp_year }: Stripe.PaymentMeth
 
 export function all<Item>(list: Stripe.ApiListPromise<Item>): Promise<Item[]> {
   return list.autoPagingToArray({ limit: 10_000 });
-}
-
-/** Take one before fetching from Stripe. Postgres ignores a state whose ticket is older than the last that it saw. */
-export async function takeTicket(): Promise<number> {
-  return (await call(serviceClient(), 'take_sync_ticket', {}, z.object({ ticket: z.number() }))).ticket;
 }

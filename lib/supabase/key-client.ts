@@ -1,4 +1,4 @@
-import type { Db } from '@/lib/supabase/clients';
+import type { Db } from './clients';
 
 /**
  * The database as an API key sees it. A key has no token, so it reads as the service, which row level security

@@ -5,7 +5,7 @@ import { Refusal } from '@/lib/http/refusal';
 
 export const returnUrlField = z.string().max(2000).optional().describe('On this site or in RETURN_URLS.');
 
-/** Where Stripe sends the customer back to: the caller's own URL, or else our page, with the query added. */
+/** Where a provider sends the customer back to: the caller's own URL, or else our page, with the query added. */
 export function returnUrl(
   fieldName: string,
   given: string | undefined,
@@ -16,6 +16,6 @@ export function returnUrl(
     throw Refusal.field(fieldName, 'That URL is not on this site or in RETURN_URLS.');
   const url = new URL(given || siteUrl(ownPath));
   for (const [name, value] of Object.entries(query)) url.searchParams.set(name, value);
-  // Stripe takes web addresses, so a deep link goes by way of this site.
+  // Providers take web addresses, so a deep link goes by way of this site.
   return /^https?:$/.test(url.protocol) ? url.href : siteUrl(withQuery('/api/return', { to: url.href }));
 }

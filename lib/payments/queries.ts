@@ -1,0 +1,13 @@
+import { z } from 'zod';
+import { call } from '@/lib/supabase/call';
+import { serviceClient } from '@/lib/supabase/clients';
+import { order } from './schemas';
+
+const foundOrder = order.extend({ renewing_id: z.string().nullable() });
+export type FoundOrder = z.output<typeof foundOrder>;
+
+/** By its own id, its checkout's or its payment's. Null if it is not ours. */
+export async function findOrder(id: string): Promise<FoundOrder | null> {
+  return (await call(serviceClient(), 'find_order', { p_id: id }, z.object({ order: foundOrder.nullable() })))
+    .order;
+}

@@ -1,0 +1,67 @@
+import { z } from 'zod';
+import { timestamp } from '@/lib/http/schemas';
+import { planPrice } from '@/lib/pricing/schemas';
+
+export const order = z.object({
+  id: z.string(),
+  account_id: z.string(),
+  kind: z.enum(['pack', 'custom', 'top_up', 'plan', 'lifetime']),
+  status: z.enum(['open', 'pending', 'paid', 'failed', 'cancelled']),
+  name: z.string(),
+  credits: z.number(),
+  price: z.number().describe('This and the other amounts are in minor units.'),
+  currency: z.string(),
+  amount_paid: z.number(),
+  tax: z.number(),
+  amount_refunded: z.number(),
+  amount_disputed: z.number(),
+  dispute_status: z.string().nullable(),
+  checkout_id: z.string().nullable(),
+  payment_id: z.string().nullable(),
+  invoice_id: z.string().nullable(),
+  receipt_url: z.string().nullable(),
+  created_at: timestamp,
+  paid_at: timestamp.nullable(),
+  refund_request: z
+    .object({
+      status: z.enum(['open', 'approved', 'declined']),
+      reason: z.string(),
+      reply: z.string().nullable(),
+    })
+    .nullish(),
+});
+export type Order = z.output<typeof order>;
+
+/** An account as a provider needs to know it, with the store's checkout options. */
+export const buyer = z.object({
+  account_id: z.string(),
+  customer_id: z.string().nullable(),
+  name: z.string(),
+  email: z.string().nullable(),
+  currency: z.string(),
+  automatic_tax: z.boolean(),
+  collect_tax_ids: z.boolean(),
+  allow_promotion_codes: z.boolean(),
+  invoice_packs: z.boolean(),
+});
+export type Buyer = z.output<typeof buyer>;
+
+export const namedPrice = planPrice.extend({ plan_id: z.string(), plan_name: z.string() });
+
+export const card = z.object({
+  brand: z.string(),
+  last4: z.string(),
+  exp_month: z.number(),
+  exp_year: z.number(),
+});
+export type Card = z.output<typeof card>;
+
+export const changePreview = z.object({
+  applies: z.enum(['now', 'period_end']),
+  effective_at: timestamp,
+  amount_due: z.number().describe('Charged now, in minor units.'),
+  currency: z.string(),
+  credits: z.number().describe('About this many are added now.'),
+  price: namedPrice,
+});
+export type ChangePreview = z.output<typeof changePreview>;

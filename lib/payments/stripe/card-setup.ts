@@ -1,0 +1,26 @@
+import type { Caller } from '@/lib/http/caller';
+import { authorizeBilling } from '@/lib/payments/authorize';
+import { returnUrl } from '@/lib/payments/return-url';
+import { atStripe, stripe } from './client';
+import { ensureCustomer } from './objects';
+
+export async function startCardSetup(caller: Caller, returnTo?: string): Promise<{ url: string | null }> {
+  const back = returnUrl('return_url', returnTo, '/dashboard/billing/return');
+  const buyer = await authorizeBilling(caller);
+  return atStripe(async () => {
+    const { url } = await stripe().checkout.sessions.create({
+      mode: 'setup',
+      customer: await ensureCustomer(buyer),
+      currency: buyer.currency,
+      allowed_payment_method_types: ['card'],
+      metadata: { purpose: 'top_up' },
+      ...(buyer.automatic_tax && {
+        billing_address_collection: 'required',
+        customer_update: { address: 'auto' },
+      }),
+      success_url: returnTo ? back : `${back}?checkout_id={CHECKOUT_SESSION_ID}`,
+      cancel_url: back,
+    });
+    return { url };
+  });
+}
