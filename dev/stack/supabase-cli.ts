@@ -5,14 +5,18 @@ import { projectRoot, telemetryOff } from './project.ts';
 import { StackError } from './stack-error.ts';
 
 /** Returns what the CLI printed, or throws `failure` followed by the CLI's own explanation. */
-export function runSupabaseCli(args: string[], failure: string): Promise<string> {
+export function runSupabaseCli(
+  args: string[],
+  failure: string,
+  { workdir = projectRoot, onProgress }: { workdir?: string; onProgress?: (text: string) => void } = {},
+): Promise<string> {
   const cli = join(projectRoot, 'node_modules/supabase/dist/supabase.js');
   const env = { ...process.env, ...telemetryOff, SUPABASE_NO_UPDATE_NOTIFIER: '1' };
 
   return new Promise((resolve, reject) => {
-    execFile(
+    const child = execFile(
       process.execPath,
-      [cli, ...args, '--workdir', projectRoot, '--agent', 'no'],
+      [cli, ...args, '--workdir', workdir, '--agent', 'no'],
       { cwd: projectRoot, env, maxBuffer: Infinity },
       (error, stdout, stderr) => {
         if (!error) return resolve(stdout);
@@ -20,6 +24,8 @@ export function runSupabaseCli(args: string[], failure: string): Promise<string>
         const reason = stderr.slice(Math.max(0, stderr.lastIndexOf('Applying migration')));
         reject(new StackError(`${failure}\n\n${stripVTControlCharacters(reason || stdout).trim()}`));
       },
-    ).stdin?.end();
+    );
+    if (onProgress) child.stderr?.on('data', onProgress);
+    child.stdin?.end();
   });
 }
