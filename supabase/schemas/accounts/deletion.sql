@@ -1,0 +1,154 @@
+-- Deleting users and accounts. A trigger on auth.users drives it, so it also runs when a user is deleted
+-- through Supabase Auth or the dashboard.
+
+-- Closes an account for good. Its ledger entries, grants and orders stay, and its personal data is erased.
+create function private.erase_account(p_account_id uuid)
+returns void
+language sql set search_path = ''
+as $$
+  select private.stop_top_up(p_account_id, true), private.end_subscription(p_account_id, 'now');
+
+  update public.accounts
+  set name = null,
+      deleted_at = coalesce(deleted_at, private.now())
+  where id = p_account_id;
+
+  delete from public.memberships where account_id = p_account_id;
+  delete from public.notifications where account_id = p_account_id;
+  delete from private.invitations where account_id = p_account_id;
+
+  delete from private.jobs
+  where kind = 'mail'
+    and payload -> 'about' ? p_account_id::text;
+
+  delete from private.refund_requests
+  where order_id in (select id from public.orders where account_id = p_account_id);
+
+  update public.orders
+  set receipt_url = null
+  where account_id = p_account_id;
+
+  update public.subscriptions
+  set card = null,
+      payment_url = null
+  where account_id = p_account_id;
+
+  update private.api_keys
+  set name = 'Deleted key',
+      allowed_addresses = '{}',
+      revoked_at = coalesce(revoked_at, private.now())
+  where account_id = p_account_id;
+
+  update private.webhook_events
+  set payload = null
+  where customer_id = private.customer_of(p_account_id)
+    and payload is not null;
+$$;
+
+-- Erases a user from Supabase Auth's log, which has their email address.
+-- The table is not ours and has no index for this, so a failure here must not stop the deletion.
+create function private.erase_auth_log(p_user_id uuid)
+returns void
+language plpgsql set search_path = ''
+as $$
+begin
+  delete from auth.audit_log_entries where payload ->> 'actor_id' = p_user_id::text;
+exception
+  when insufficient_privilege or undefined_table or query_canceled then
+    raise warning 'The Auth log of user % was not erased: %', p_user_id, sqlerrm;
+end $$;
+
+-- Erases a user's personal data, and never refuses. A team that would be left without an owner goes to its
+-- most senior member, and an account that is left without members is closed.
+create function private.on_user_deleted()
+returns trigger
+language plpgsql security definer set search_path = ''
+as $$
+declare
+  v_account_ids uuid[];
+  v_account_id uuid;
+begin
+  perform private.erase_auth_log(old.id);
+  perform private.lock_accounts(
+    variadic array(select account_id from public.memberships where user_id = old.id)
+  );
+
+  -- The memberships are read again, in case the user made a team while this waited for the locks.
+  with gone as (
+    delete from public.memberships
+    where user_id = old.id
+    returning account_id
+  )
+  select array_agg(account_id) into v_account_ids
+  from gone;
+
+  foreach v_account_id in array coalesce(v_account_ids, '{}') loop
+    update public.memberships
+    set role = 'owner'
+    where account_id = v_account_id
+      and user_id = (
+        select user_id
+        from public.memberships
+        where account_id = v_account_id
+        order by role desc, created_at
+        limit 1
+      );
+    if not found then
+      perform private.erase_account(v_account_id);
+    end if;
+  end loop;
+
+  -- The user's personal data in the teams that remain, including teams that they left earlier.
+  update private.api_keys
+  set name = 'Deleted key',
+      allowed_addresses = '{}',
+      revoked_at = coalesce(revoked_at, private.now())
+  where user_id = old.id;
+
+  delete from private.invitations
+  where email = lower(old.email)
+    or invited_by = old.id;
+
+  delete from private.jobs
+  where kind = 'mail'
+    and (lower(payload ->> 'to') = lower(old.email) or payload -> 'about' ? old.id::text);
+
+  -- Events without a customer are searched too, because a dispute's event names none.
+  update private.webhook_events
+  set payload = null
+  where payload is not null
+    and payload::text ilike private.containing(old.email)
+    and (customer_id is null or customer_id = any (array(select private.customer_of(unnest(v_account_ids)))));
+
+  return old;
+end $$;
+
+create trigger tillbook_user_deleted before delete on auth.users
+  for each row execute function private.on_user_deleted();
+
+-- Deletes the signed-in user, unless they are the last admin.
+create function public.delete_user()
+returns jsonb
+language plpgsql security definer set search_path = ''
+as $$
+begin
+  if auth.uid() is null then
+    return private.denied();
+  end if;
+  if private.session_refusal() is not null then
+    return private.session_refusal();
+  end if;
+
+  -- The same lock as admin_remove_admin takes, so that two admins cannot each count on the other to stay.
+  if private.is_admin() then
+    perform from private.admins order by user_id for update;
+  end if;
+  if private.is_admin() and (select count(*) from private.admins) = 1 then
+    return private.refusal('invalid_request', 'You are the last admin. Add another first.');
+  end if;
+
+  delete from auth.users where id = auth.uid();
+
+  return '{"ok": true}';
+end $$;
+call private.allow('public.delete_user', 'authenticated');

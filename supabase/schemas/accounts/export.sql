@@ -1,0 +1,77 @@
+-- A user's export of their own data.
+
+-- What your own tables add to the export: each function private.user_export_NAME(uuid) gives the key NAME.
+create function private.added_exports(p_user_id uuid)
+returns jsonb
+language plpgsql set search_path = ''
+as $$
+declare
+  v_name text;
+  v_part jsonb;
+  v_parts jsonb := '{}';
+begin
+  for v_name in
+    select substr(proname, length('user_export_') + 1)
+    from pg_catalog.pg_proc
+    where pronamespace = 'private'::regnamespace
+      and starts_with(proname, 'user_export_')
+  loop
+    execute format('select to_jsonb(private.%I($1))', 'user_export_' || v_name) into v_part using p_user_id;
+    v_parts := v_parts || jsonb_build_object(v_name, v_part);
+  end loop;
+  return v_parts;
+end $$;
+
+-- Returns all that is stored about the caller, except the ledger, which the app adds page by page.
+create function public.export_user_data()
+returns jsonb
+language plpgsql security definer set search_path = ''
+as $$
+declare
+  v_id uuid := auth.uid();
+begin
+  if not private.has_role(v_id, v_id, 'owner') then
+    return private.denied();
+  end if;
+  if private.session_refusal() is not null then
+    return private.session_refusal();
+  end if;
+
+  perform private.touch(v_id);
+
+  return private.added_exports(v_id) || jsonb_build_object(
+    'ok', true,
+    'exported_at', private.now(),
+    'profile', (select to_jsonb(p) from public.profiles p where id = v_id),
+    'account', (select to_jsonb(a) from public.accounts a where id = v_id),
+    'balance', private.balance_json(v_id),
+    'billing', public.get_billing(v_id) - 'ok',
+    'api_keys', array(
+      select to_jsonb(k) - 'hash'
+      from private.api_keys k
+      where user_id = v_id
+      order by created_at
+    ),
+    'memberships', array(
+      select to_jsonb(m) || jsonb_build_object('name', private.account_label(account_id))
+      from public.memberships m
+      where user_id = v_id
+    ),
+    'grants', array(select to_jsonb(g) from public.credit_grants g where account_id = v_id order by id),
+    'open_holds', array(
+      select to_jsonb(h)
+      from public.credit_holds h
+      where account_id = v_id
+        and status = 'open'
+    ),
+    'orders', array(
+      select private.order_json(o)
+      from public.orders o
+      where account_id = v_id
+      order by created_at
+    ),
+    'notifications', array(select to_jsonb(n) from public.notifications n where user_id = v_id order by id),
+    'referral_code', (select code from private.referral_codes where user_id = v_id)
+  );
+end $$;
+call private.allow('public.export_user_data', 'authenticated');

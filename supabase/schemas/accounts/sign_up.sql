@@ -1,0 +1,133 @@
+-- Sign-up: a new user's profile, account and first credits. A trigger on auth.users drives it, so it runs for
+-- every way in: the app, OAuth, a direct call to Supabase Auth, the dashboard.
+
+-- Creates a personal or team account, with its balance, its owner and its plan.
+create function private.open_account(
+  p_id uuid,
+  p_kind public.account_kind,
+  p_name text,
+  p_status public.account_status,
+  p_owner_id uuid
+)
+returns void
+language sql set search_path = ''
+as $$
+  insert into public.accounts (id, kind, name, status)
+  values (p_id, p_kind, p_name, p_status);
+
+  insert into public.credit_balances (account_id, is_open, low_balance_level)
+  select p_id, p_status = 'active', low_balance_level
+  from public.settings;
+
+  insert into public.memberships (account_id, user_id, role)
+  values (p_id, p_owner_id, 'owner');
+
+  select private.refresh_terms(p_id, private.now());
+$$;
+
+-- Starts a personal account's free credits and claims its imported ones, once its owner's email address is
+-- confirmed and the account is active.
+create function private.welcome(p_user_id uuid, p_with_bonus boolean default true)
+returns void
+language plpgsql set search_path = ''
+as $$
+declare
+  v_email text;
+  v_bonus numeric := (select signup_credits from public.settings);
+begin
+  -- Lock before checking, or a confirmation and an activation at the same moment would each miss the other.
+  perform private.wait_for_imports();
+  perform private.lock_accounts(p_user_id);
+
+  select u.email into v_email
+  from auth.users u
+  join public.accounts a on a.id = u.id
+  where u.id = p_user_id
+    and u.email_confirmed_at is not null
+    and a.status = 'active';
+  if not found then
+    return;
+  end if;
+
+  update public.accounts
+  set welcomed_at = private.now()
+  where id = p_user_id
+    and welcomed_at is null;
+  if found then
+    if p_with_bonus and v_bonus > 0 then
+      perform private.grant_credits(p_user_id, v_bonus, 'signup', 'Sign-up bonus', p_key => 'system:signup');
+    end if;
+
+    update public.credit_balances
+    set next_due_at = '-infinity'
+    where account_id = p_user_id;
+  end if;
+
+  perform private.claim_imports(p_user_id, v_email);
+end $$;
+
+-- Creates a user's profile and personal account, and applies their invite and referral codes.
+-- Sign-up metadata is the user's own text, so nothing in it may make the sign-up fail.
+create function private.add_user(p_id uuid, p_email text, p_metadata jsonb)
+returns void
+language plpgsql set search_path = ''
+as $$
+declare
+  v_is_waiting boolean := (select invite_only from public.settings);
+begin
+  if v_is_waiting then
+    v_is_waiting := not private.use_invite_code(p_metadata ->> 'invite_code');
+  end if;
+
+  insert into public.profiles (id, email, name, time_zone)
+  values (
+    p_id,
+    p_email,
+    left(trim(coalesce(p_metadata ->> 'name', p_metadata ->> 'full_name', '')), 80),
+    case when private.is_time_zone(p_metadata ->> 'time_zone') then p_metadata ->> 'time_zone' else 'UTC' end
+  );
+
+  perform private.open_account(
+    p_id,
+    'personal',
+    null,
+    case when v_is_waiting then 'waiting' else 'active' end::public.account_status,
+    p_id
+  );
+  perform private.refer(p_id, p_metadata ->> 'referral_code');
+end $$;
+
+-- Handles a new user, and a change or confirmation of a user's email address.
+create function private.on_user_saved()
+returns trigger
+language plpgsql security definer set search_path = ''
+as $$
+begin
+  if tg_op = 'INSERT' then
+    perform private.add_user(new.id, new.email, new.raw_user_meta_data);
+  elsif (new.email, new.email_confirmed_at) is not distinct from (old.email, old.email_confirmed_at) then
+    return null;
+  else
+    update public.profiles
+    set email = new.email
+    where id = new.id;
+
+    -- Mail and invitations must not keep the former address, or deleting the user later would leave it behind.
+    update private.jobs
+    set payload = payload || jsonb_build_object('to', new.email)
+    where new.email <> old.email
+      and kind = 'mail'
+      and lower(payload ->> 'to') = lower(old.email);
+
+    delete from private.invitations
+    where new.email <> old.email
+      and email = lower(old.email);
+  end if;
+
+  perform private.welcome(new.id);
+
+  return null;
+end $$;
+
+create trigger tillbook_user_saved after insert or update of email, email_confirmed_at on auth.users
+  for each row execute function private.on_user_saved();

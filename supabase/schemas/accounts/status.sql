@@ -1,0 +1,96 @@
+-- All that a signed-in page needs, in one call.
+
+-- Returns the user's profile and accounts, and one account's plan and balance. An account that the user is
+-- not a member of falls back to their personal one. The service may call this on a user's behalf.
+create function public.get_user_status(p_account_id uuid default null, p_user_id uuid default null)
+returns jsonb
+language plpgsql security definer set search_path = ''
+as $$
+declare
+  v_user_id uuid := private.actor(p_user_id);
+  v_account_id uuid := case
+    when private.has_role(p_account_id, v_user_id, 'viewer') then p_account_id
+    else v_user_id
+  end;
+  v_is_admin boolean := private.is_admin();
+  v_accounts jsonb;
+begin
+  if not exists (select from public.profiles where id = v_user_id) then
+    return private.refusal('unauthenticated', 'Sign in first.');
+  end if;
+  if private.session_refusal() is not null then
+    return private.session_refusal();
+  end if;
+
+  perform private.touch(v_account_id);
+
+  select jsonb_agg(
+    jsonb_build_object(
+      'id', a.id,
+      'kind', a.kind,
+      'name', coalesce(a.name, 'Personal'),
+      'status', a.status,
+      'role', m.role
+    )
+    order by a.kind, a.name, a.id
+  ) into v_accounts
+  from public.memberships m
+  join public.accounts a on a.id = m.account_id
+  where m.user_id = v_user_id
+    and (a.id = v_user_id or private.has_role(a.id, v_user_id, 'viewer'));
+
+  return (
+    select jsonb_build_object(
+      'ok', true,
+      'profile', to_jsonb(u),
+      'is_admin', v_is_admin,
+      'accounts', v_accounts,
+      'account', (select a from jsonb_array_elements(v_accounts) a where a ->> 'id' = v_account_id::text),
+      'plan', jsonb_build_object(
+        'id', p.id,
+        'name', p.name,
+        'is_free', p.is_free,
+        'daily_credits', p.daily_credits,
+        'monthly_credits', p.monthly_credits,
+        'discount_percent', p.discount_percent,
+        'unlimited', p.unlimited
+      ),
+      'entitlements', t.entitlements,
+      'balance', private.balance_json(v_account_id),
+      'payment_problem', case
+        when exists (
+          select
+          from public.subscriptions
+          where account_id = v_account_id
+            and status in ('past_due', 'unpaid')
+        ) then 'renewal'
+        when exists (
+          select
+          from public.top_ups
+          where account_id = v_account_id
+            and enabled
+            and paused_reason is not null
+        ) then 'top_up'
+      end,
+      'unread_notifications', (
+        select count(*)
+        from public.notifications
+        where user_id = v_user_id
+          and read_at is null
+          and in_app
+      ),
+      'enforcement', case
+        when v_is_admin then jsonb_build_object(
+          'mode', private.enforcement(s.enforcement, s.grace_ends_at, private.now()),
+          'grace_ends_at', s.grace_ends_at
+        )
+      end,
+      'now', private.now()
+    )
+    from public.profiles u, public.settings s, private.account_terms t
+    join public.plans p on p.id = t.plan_id
+    where u.id = v_user_id
+      and t.account_id = v_account_id
+  );
+end $$;
+call private.allow('public.get_user_status', 'authenticated, service_role');

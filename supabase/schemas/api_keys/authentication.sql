@@ -1,0 +1,87 @@
+-- Checking the API key of a request.
+-- A key acts as the member who made it, within its own scopes, budgets and rate limit.
+
+-- Whether an account has the `api_access` entitlement.
+create function private.has_api_access(p_account_id uuid)
+returns boolean
+language plpgsql stable set search_path = ''
+as $$
+begin
+  return private.is_entitled(
+    (select entitlements from private.account_terms where account_id = p_account_id),
+    'api_access'
+  );
+end $$;
+
+-- Returns why a key may not be used for a scope now, or null if it may. Every charge checks this again, under
+-- the account's lock.
+create function private.key_refusal(p_key private.api_keys, p_scope text)
+returns jsonb
+language plpgsql set search_path = ''
+as $$
+begin
+  return case
+    when p_key.id is null
+      or p_key.revoked_at is not null
+      or not private.has_role(p_key.account_id, p_key.user_id, 'viewer')
+      then private.refusal('unauthenticated', 'This API key is not valid.')
+    when p_key.expires_at <= private.now()
+      then private.refusal('unauthenticated', 'This API key has expired.')
+    when p_scope <> all (p_key.scopes)
+      then private.refusal('forbidden', format('This API key lacks the "%s" scope.', p_scope))
+    when not private.has_api_access(p_key.account_id)
+      then private.refusal('forbidden', 'This account does not have API access.', '{"entitlement": "api_access"}')
+  end;
+end $$;
+
+-- Finds a key by its hash, checks it, and returns the account and user that it acts for.
+create function public.authenticate_api_key(p_hash text, p_scope text, p_address inet default null)
+returns jsonb
+language plpgsql security definer set search_path = ''
+as $$
+declare
+  v_key private.api_keys := (select k from private.api_keys k where hash = p_hash);
+  v_now timestamptz := private.now();
+  v_answer jsonb;
+begin
+  perform private.touch(v_key.account_id);
+  v_answer := private.key_refusal(v_key, p_scope);
+  if v_answer is not null then
+    return v_answer;
+  end if;
+
+  if v_key.allowed_addresses <> '{}' and (p_address <<= any (v_key.allowed_addresses)) is not true then
+    return private.refusal('forbidden', case
+      when p_address is null then
+        'This API key is limited to some addresses, and this server is not set up to know yours (TRUSTED_PROXIES).'
+      else format('This API key is not allowed from %s.', host(p_address))
+    end);
+  end if;
+
+  -- A metered request is counted against the key's rate limit by its charge, and any other request here.
+  if p_scope <> 'spend' and v_key.requests_per_minute is not null then
+    v_answer := private.count_request(v_key.account_id, 'key:' || v_key.id, v_key.requests_per_minute, 60, v_now);
+    if v_answer ? 'code' then
+      return v_answer;
+    end if;
+  end if;
+
+  -- Written at most once a minute and skipped when locked, so that a busy key's requests do not queue here.
+  update private.api_keys
+  set last_used_at = v_now
+  where id = (
+    select id
+    from private.api_keys
+    where id = v_key.id
+      and coalesce(last_used_at < v_now - interval '1 minute', true)
+    for no key update skip locked
+  );
+
+  return jsonb_build_object(
+    'ok', true,
+    'api_key_id', v_key.id,
+    'account_id', v_key.account_id,
+    'user_id', v_key.user_id
+  ) || coalesce(v_answer, '{}');
+end $$;
+call private.allow('public.authenticate_api_key', 'service_role');

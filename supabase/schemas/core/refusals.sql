@@ -1,0 +1,115 @@
+-- Refusals: errors that a function returns as {"ok": false, "code": …, "message": …} instead of raising them.
+
+-- Builds a refusal. The Data API sends it with an HTTP error status, and the transaction still commits.
+create function private.refusal(p_code text, p_message text, p_details jsonb default '{}')
+returns jsonb
+language plpgsql set search_path = ''
+as $$
+begin
+  perform set_config(
+    'response.status',
+    case p_code
+      when 'invalid_amount' then '400'
+      when 'invalid_request' then '400'
+      when 'unauthenticated' then '401'
+      when 'insufficient_credits' then '402'
+      when 'forbidden' then '403'
+      when 'account_suspended' then '403'
+      when 'not_found' then '404'
+      when 'idempotency_conflict' then '409'
+      when 'duplicate_request' then '409'
+      when 'hold_closed' then '409'
+      when 'refund_exceeds_charge' then '409'
+      when 'too_large' then '413'
+      when 'rate_limited' then '429'
+      when 'limit_reached' then '429'
+      when 'unavailable' then '503'
+    end,
+    true
+  );
+
+  return jsonb_build_object('ok', false, 'code', p_code, 'message', p_message) || p_details;
+end $$;
+
+-- A refusal that a form can show beside one field.
+create function private.invalid(p_field text, p_message text)
+returns jsonb
+language sql set search_path = ''
+as $$
+  select private.refusal(
+    'invalid_request',
+    p_message,
+    jsonb_build_object('fields', jsonb_build_object(p_field, p_message))
+  )
+$$;
+
+-- Stops a write, as from inside a trigger, by raising a check violation that names the field.
+-- The function that made the write catches it and returns private.violation.
+create function private.reject(p_field text, p_message text)
+returns void
+language plpgsql set search_path = ''
+as $$
+begin
+  raise check_violation using message = p_message, column = p_field;
+end $$;
+
+-- Puts a simple check constraint on a length or a range into words.
+create function private.describe_check(p_definition text)
+returns text
+language sql immutable set search_path = ''
+as $$
+  select coalesce(
+    case
+      when p_definition ~ 'length\(' then 'Use ' || coalesce(low || ' to ', 'at most ') || high || ' characters.'
+      when p_definition ~ 'cardinality\(' then 'Give at most ' || high || '.'
+      when high is not null then 'Enter a number from ' || low || ' to ' || high || '.'
+      else coalesce('Enter ' || low || ' or more.', 'Enter more than ' || above || '.')
+    end,
+    'This value is not allowed here.'
+  )
+  from substring(p_definition from ' >= \(?([\d.]+)') low,
+    substring(p_definition from ' <= \(?([\d.]+)') high,
+    substring(p_definition from ' > \(?([\d.]+)') above
+$$;
+
+-- Turns a violated constraint into a refusal, in the words of the constraint's comment where it has one.
+create function private.violation(p_constraint text, p_column text, p_message text)
+returns jsonb
+language sql set search_path = ''
+as $$
+  select private.invalid(
+    coalesce(nullif(p_column, ''), a.attname, 'input'),
+    coalesce(
+      obj_description(c.oid, 'pg_constraint'),
+      case when c.oid is null then p_message else private.describe_check(pg_get_constraintdef(c.oid)) end
+    )
+  )
+  -- One row, even when no constraint has this name.
+  from (select) as always
+  left join pg_catalog.pg_constraint c on c.conname = p_constraint
+  left join pg_catalog.pg_attribute a on a.attrelid = c.conrelid and a.attnum = c.conkey[1]
+  limit 1
+$$;
+
+-- Returns a refusal if the reason is missing or too long, or else null. An admin's change to an account needs one.
+create function private.reason_refusal(p_reason text)
+returns jsonb
+language sql set search_path = ''
+as $$
+  select case
+    when coalesce(length(trim(p_reason)), 0) not between 1 and 400
+      then private.invalid('reason', 'Give a reason, in at most 400 characters.')
+  end
+$$;
+
+-- The refusal for a caller without permission: 401 if they are not signed in, or else 403.
+create function private.denied()
+returns jsonb
+language sql set search_path = ''
+as $$
+  select case
+    when auth.uid() is null and current_setting('role') <> 'service_role'
+      then private.refusal('unauthenticated', 'Sign in first.')
+    else private.refusal('forbidden', 'You are not allowed to do this.')
+  end
+$$;

@@ -1,0 +1,53 @@
+-- Small conversions of dates, numbers, ids, search text and lists.
+
+-- Adds months in UTC. Always count from the anchor date: 31 January gives 28 February, then 31 March.
+create function private.add_months(p_anchor timestamptz, p_months integer)
+returns timestamptz
+language sql immutable set search_path = ''
+as $$
+  select (p_anchor at time zone 'UTC' + make_interval(months => p_months)) at time zone 'UTC'
+$$;
+
+-- The date of a moment in UTC.
+create function private.utc_day(p_time timestamptz)
+returns date
+language sql immutable set search_path = ''
+as $$
+  select (p_time at time zone 'UTC')::date
+$$;
+
+-- Formats a number of credits for a message: 1,250.5
+create function private.spell(p_credits numeric)
+returns text
+language sql stable set search_path = ''
+as $$
+  select rtrim(to_char(p_credits, 'FM999,999,999,999,990.999999'), '.')
+$$;
+
+-- Parses a UUID, or returns null if the text is not one.
+create function private.as_uuid(p_text text)
+returns uuid
+language sql immutable set search_path = ''
+as $$
+  select substring(lower(p_text) from '^[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}$')::uuid
+$$;
+
+-- An `ilike` pattern that finds the text anywhere, with its own wildcards escaped.
+create function private.containing(p_text text)
+returns text
+language sql immutable set search_path = ''
+as $$
+  select '%' || regexp_replace(p_text, '([\\%_])', '\\\1', 'g') || '%'
+$$;
+
+-- One page of a list and its cursor. Pass up to `p_limit` + 1 items: the extra one shows that a page follows.
+create function private.page(p_limit integer, p_items jsonb[])
+returns jsonb
+language sql stable set search_path = ''
+as $$
+  select jsonb_build_object(
+    'ok', true,
+    'items', p_items[:p_limit],
+    'next_cursor', case when cardinality(p_items) > p_limit then p_items[p_limit] ->> 'id' end
+  )
+$$;

@@ -1,0 +1,71 @@
+-- Data retention, which cron applies.
+
+-- Deletes data that is no longer needed, a bounded amount at a time.
+-- It never deletes from the ledger, the orders or the audit log.
+create function public.prune()
+returns jsonb
+language plpgsql security definer set search_path = ''
+as $$
+declare
+  v_now timestamptz := private.now();
+  v_month_ago timestamptz := v_now - interval '720 hours';
+begin
+  update private.webhook_events
+  set payload = null
+  where id in (
+    select id
+    from private.webhook_events
+    where payload is not null
+      and created_at < v_month_ago
+    limit 2000
+  );
+
+  delete from private.jobs
+  where id in (
+    select id
+    from private.jobs
+    where finished_at < v_now - interval '168 hours'
+      and (not gave_up or finished_at < v_month_ago)
+    limit 5000
+  );
+
+  delete from private.counters
+  where (owner_id, name) in (
+    select owner_id, name
+    from private.counters
+    where resets_at < v_now - interval '24 hours'
+    limit 5000
+    for update skip locked
+  );
+
+  delete from private.invitations
+  where expires_at < v_now;
+
+  delete from private.import_rows
+  where (import_id, line) in (
+    select import_id, line
+    from private.import_rows
+    where import_id in (
+      select id
+      from private.imports
+      where created_at < v_now - interval '24 hours'
+        and status <> 'applying'
+    )
+    limit 20000
+  );
+
+  -- A deleted team that can no longer be restored loses its name and its members.
+  perform private.erase_account(id)
+  from (
+    select id
+    from public.accounts
+    where kind = 'team'
+      and deleted_at < v_month_ago
+      and name is not null
+    order by id
+    limit 50
+  ) teams;
+
+  return '{"ok": true}';
+end $$;
+call private.allow('public.prune', 'service_role');

@@ -1,0 +1,248 @@
+-- What the passing of time does to an account: expiry, timed-out holds, daily and monthly credits.
+-- The next read or write applies it under the account's lock, so no balance depends on a timer.
+
+-- Takes an amount out of a grant as expired, and writes the entry.
+create function private.expire_credits(
+  p_grant public.credit_grants,
+  p_amount numeric,
+  p_description text,
+  p_parent_id bigint
+)
+returns void
+language plpgsql set search_path = ''
+as $$
+begin
+  perform private.change_grant(p_grant.id, -p_amount);
+
+  update public.credit_grants
+  set expired = expired + p_amount
+  where id = p_grant.id;
+
+  perform private.append_entry(
+    p_grant.account_id, 'expiry', -p_amount, private.one_draw(p_grant.id, p_amount),
+    p_description => p_description,
+    p_parent_id => p_parent_id
+  );
+end $$;
+
+-- Covers plan overdrafts, expires credits that are past their date, and repays debt from paid credits.
+-- Call it after credits are added or returned, to restore the ledger's invariants.
+create function private.tidy(p_account_id uuid, p_at timestamptz, p_parent_id bigint default null)
+returns void
+language plpgsql set search_path = ''
+as $$
+declare
+  v_grant public.credit_grants;
+begin
+  perform private.cover_overdraft(o, p_at, p_parent_id)
+  from private.overdrafts o
+  where account_id = p_account_id
+    and starts_at <= p_at;
+
+  loop
+    select * into v_grant
+    from public.credit_grants
+    where account_id = p_account_id
+      and has_credits
+      and expires_at <= p_at
+    order by expires_at, is_paid, id
+    limit 1;
+    exit when not found;
+
+    update public.credit_grants
+    set lapsed = lapsed + v_grant.remaining
+    where id = v_grant.id;
+
+    perform private.expire_credits(
+      v_grant, v_grant.remaining, initcap(v_grant.source::text) || ' credits expired', p_parent_id
+    );
+
+    -- Credits that expire unused lower what a refunded payment owes.
+    if v_grant.order_id is not null then
+      perform private.claw_back(v_grant.order_id, p_account_id, p_at, p_parent_id);
+    end if;
+  end loop;
+
+  perform private.repay_debt(p_account_id, p_parent_id);
+end $$;
+
+-- Returns and stores when the account's day ends: midnight in its user's time zone, or in UTC for a team.
+-- A day that has begun keeps its end, and the first day in a new zone lasts at least 24 hours, so that
+-- changing zones gains nothing.
+create function private.day_end(p_account_id uuid, p_now timestamptz)
+returns timestamptz
+language plpgsql set search_path = ''
+as $$
+declare
+  v_terms private.account_terms;
+  v_zone text;
+  v_date date;
+  v_end timestamptz;
+begin
+  select * into v_terms from private.account_terms where account_id = p_account_id;
+  if v_terms.day_ends_at > p_now then
+    return v_terms.day_ends_at;
+  end if;
+
+  v_zone := private.time_zone_of(p_account_id);
+  v_date := p_now at time zone v_zone;
+  loop
+    v_date := v_date + 1;
+    v_end := v_date::timestamp at time zone v_zone;
+    exit when v_zone = v_terms.day_zone or v_end >= v_terms.day_ends_at + interval '24 hours';
+  end loop;
+
+  update private.account_terms
+  set day_ends_at = v_end,
+      day_zone = v_zone
+  where account_id = p_account_id;
+
+  return v_end;
+end $$;
+
+-- Grants today's credits and the free plan's monthly ones, and returns when the next are due.
+-- Missed days and months are not made up: their credits would have expired by now.
+create function private.refill(p_account_id uuid, p_now timestamptz)
+returns timestamptz
+language plpgsql set search_path = ''
+as $$
+declare
+  v_anchor timestamptz;
+  v_terms private.account_terms;
+  v_plan public.plans;
+  v_months integer;
+  v_day_end timestamptz;
+  v_month_end timestamptz;
+  v_entry_id bigint;
+begin
+  -- Only a personal account has `welcomed_at`, so creating teams earns nothing here.
+  select welcomed_at into v_anchor from public.accounts where id = p_account_id and deleted_at is null;
+  if v_anchor is null then
+    return null;
+  end if;
+
+  select * into v_terms from private.account_terms where account_id = p_account_id;
+  select * into v_plan from public.plans where id = v_terms.plan_id;
+
+  if v_plan.is_free and v_plan.monthly_credits > 0 then
+    v_month_end := v_terms.monthly_granted_until;
+    if v_month_end <= p_now then
+      -- No month is longer than 31 days, so this never overshoots and the loop has few steps left.
+      v_months := greatest(floor(extract(epoch from p_now - v_anchor) / 86400 / 31), 0);
+      while private.add_months(v_anchor, v_months) <= p_now loop
+        v_months := v_months + 1;
+      end loop;
+      v_month_end := private.add_months(v_anchor, greatest(v_months, 1));
+
+      v_entry_id := private.grant_credits(
+        p_account_id, v_plan.monthly_credits, 'plan', v_plan.name || ' plan: monthly credits',
+        p_expires_at => v_month_end
+      );
+
+      update private.account_terms
+      set monthly_granted_until = v_month_end
+      where account_id = p_account_id;
+
+      update public.credit_balances
+      set allowance_grants = array[private.grant_of(v_entry_id)]
+      where account_id = p_account_id;
+    end if;
+  end if;
+
+  if v_plan.daily_credits > 0 then
+    v_day_end := private.day_end(p_account_id, p_now);
+    if v_terms.daily_granted_until < v_day_end then
+      perform private.grant_credits(
+        p_account_id, v_plan.daily_credits, 'daily', 'Daily credits',
+        p_expires_at => v_day_end
+      );
+
+      update private.account_terms
+      set daily_granted_until = v_day_end
+      where account_id = p_account_id;
+    end if;
+  end if;
+
+  return least(v_day_end, v_month_end);
+end $$;
+
+-- Applies what fell due in the order in which it did, so that the result is the same however late this runs.
+create function private.catch_up(p_account_id uuid, p_now timestamptz)
+returns void
+language plpgsql set search_path = ''
+as $$
+declare
+  -- Read before the plans are, so that an edit made meanwhile is noticed next time.
+  v_revision integer := (select terms_revision from public.settings);
+  v_before numeric := (select balance from public.credit_balances where account_id = p_account_id);
+  v_hold public.credit_holds;
+  v_month record;
+  v_refill_at timestamptz;
+begin
+  loop
+    select * into v_hold
+    from public.credit_holds
+    where account_id = p_account_id
+      and status = 'open'
+    order by expires_at
+    limit 1;
+
+    select * into v_month from private.next_plan_month(p_account_id);
+    exit when coalesce(least(v_hold.expires_at, v_month.due_at) > p_now, true);
+
+    if v_month.due_at <= coalesce(v_hold.expires_at, 'infinity') then
+      perform private.grant_plan_month(v_month.id);
+    else
+      perform private.void_hold(v_hold, 'expired', v_hold.expires_at);
+    end if;
+  end loop;
+
+  perform private.tidy(p_account_id, p_now);
+  perform private.refresh_terms(p_account_id, p_now);
+  v_refill_at := private.refill(p_account_id, p_now);
+  perform private.notice_drop(p_account_id, v_before, true);
+
+  update public.credit_balances
+  set terms_revision = v_revision,
+      first_grant_id = null,
+      next_due_at = least(
+        'infinity',
+        v_hold.expires_at,
+        v_month.due_at,
+        v_refill_at,
+        (select changes_at from private.account_terms where account_id = p_account_id),
+        (select min(expires_at) from public.credit_grants where account_id = p_account_id and has_credits)
+      )
+  where account_id = p_account_id;
+end $$;
+
+-- For cron: lists accounts with a timed-out hold, an expired grant or a paid month due. Balances are right
+-- without this; it keeps alerts and reports on time for accounts that nobody is using.
+create function public.list_due_accounts(p_limit integer default 200)
+returns jsonb
+language sql security definer set search_path = ''
+as $$
+  -- As a subquery, private.now() is called once and not for each row.
+  select jsonb_build_object('ok', true, 'account_ids', array(
+    select account_id
+    from public.credit_holds
+    where status = 'open'
+      and expires_at <= (select private.now())
+    union
+    select account_id
+    from public.credit_grants
+    where has_credits
+      and expires_at <= (select private.now())
+      and source <> 'daily'
+      and (is_paid or source <> 'plan' or order_id is not null)
+    union
+    select account_id
+    from public.credit_balances
+    where next_due_at <= (select private.now())
+      and account_id in (
+        select account_id from private.plan_months where not granted and due_at <= (select private.now())
+      )
+    limit p_limit
+  ))
+$$;
+call private.allow('public.list_due_accounts', 'service_role');

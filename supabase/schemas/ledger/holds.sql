@@ -1,0 +1,371 @@
+-- Holds set credits aside while work runs. The credits leave their grants at once, and reach the ledger only
+-- when the hold is settled.
+
+-- The result of opening a hold, with the balance as it was then.
+create function private.hold_receipt(p_hold public.credit_holds, p_replayed boolean)
+returns jsonb
+language plpgsql stable set search_path = ''
+as $$
+begin
+  return jsonb_build_object(
+    'ok', true,
+    'hold_id', p_hold.id,
+    'amount', p_hold.amount,
+    'balance', p_hold.opened_with[1],
+    'available', p_hold.opened_with[2],
+    'expires_at', p_hold.expires_at,
+    'replayed', p_replayed
+  );
+end $$;
+
+-- Refuses a hold's lifetime if it is out of range.
+create function private.ttl_refusal(p_seconds integer)
+returns jsonb
+language plpgsql set search_path = ''
+as $$
+begin
+  if p_seconds between 1 and 604800 then
+    return null;
+  end if;
+
+  return private.invalid('ttl_seconds', 'A hold lasts from 1 second to 7 days (604,800 seconds).');
+end $$;
+
+-- Moves credits from grants into a new hold, and returns its receipt. The caller has made every check.
+create function private.open_hold(
+  p_wallet private.wallet,
+  p_price numeric,
+  p_key text,
+  p_request_hash bigint,
+  p_ttl_seconds integer,
+  p_description text,
+  p_metadata jsonb,
+  p_user_id uuid,
+  p_api_key_id uuid,
+  p_operation text default null,
+  p_usage jsonb default null,
+  p_terms jsonb default null,
+  p_quota_name text default null,
+  p_quota_resets_at timestamptz default null
+)
+returns jsonb
+language plpgsql set search_path = ''
+as $$
+declare
+  v_amount numeric := private.collectable(p_price, p_wallet.available, p_wallet.enforcement);
+  v_draws jsonb := private.draw(p_wallet.id, v_amount, p_wallet.first_grant_id);
+  v_hold public.credit_holds;
+begin
+  insert into public.credit_holds (
+    account_id, amount, draws, expires_at, created_at,
+    idempotency_key, request_hash, list_price, enforcement,
+    operation, usage, terms, quota_name, quota_resets_at,
+    user_id, api_key_id, description, metadata, opened_with
+  )
+  values (
+    p_wallet.id, v_amount, v_draws, p_wallet.now + make_interval(secs => p_ttl_seconds), p_wallet.now,
+    p_key, p_request_hash, p_price, p_wallet.enforcement,
+    p_operation, p_usage, p_terms, p_quota_name, p_quota_resets_at,
+    p_user_id, p_api_key_id, p_description, p_metadata, array[p_wallet.balance, p_wallet.available - v_amount]
+  )
+  returning * into v_hold;
+
+  update public.credit_balances
+  set held = held + v_amount,
+      next_due_at = least(next_due_at, v_hold.expires_at)
+  where account_id = p_wallet.id;
+
+  return private.hold_receipt(v_hold, false);
+end $$;
+
+-- Ends a hold at no cost, as of the given time: its credits go back, and so does its use of a quota.
+create function private.void_hold(p_hold public.credit_holds, p_status public.hold_status, p_at timestamptz)
+returns public.credit_holds
+language plpgsql set search_path = ''
+as $$
+begin
+  update public.credit_balances
+  set held = held - p_hold.amount
+  where account_id = p_hold.account_id;
+
+  perform private.undraw(p_hold.account_id, p_hold.draws);
+  perform private.tidy(p_hold.account_id, p_at);
+  perform private.uncount(p_hold.account_id, p_hold.quota_name, p_hold.quota_resets_at);
+
+  update public.credit_holds h
+  set status = p_status,
+      closed_with = array[b.balance, b.balance - b.held]
+  from public.credit_balances b
+  where h.id = p_hold.id
+    and b.account_id = h.account_id
+  returning h.* into p_hold;
+
+  return p_hold;
+end $$;
+
+-- The refusal for a hold that does not exist or is no longer open.
+create function private.hold_closed(p_hold public.credit_holds)
+returns jsonb
+language sql set search_path = ''
+as $$
+  select case
+    when p_hold.id is null then private.refusal('not_found', 'That hold does not exist.')
+    else private.refusal(
+      'hold_closed',
+      case p_hold.status
+        when 'expired' then 'This hold timed out.'
+        else format('This hold is already %s.', p_hold.status)
+      end,
+      jsonb_build_object('status', p_hold.status)
+    )
+  end
+$$;
+
+-- Sets an amount aside until the hold is settled, is released or times out.
+create function public.hold_credits(
+  p_account_id uuid,
+  p_amount numeric,
+  p_idempotency_key text,
+  p_ttl_seconds integer default 900,
+  p_description text default null,
+  p_metadata jsonb default null,
+  p_user_id uuid default null,
+  p_api_key_id uuid default null
+)
+returns jsonb
+language plpgsql security definer set search_path = ''
+as $$
+declare
+  v_hash bigint := hash_record_extended((
+    'hold'::text, p_amount, p_ttl_seconds, p_description, private.json_hash(p_metadata)
+  ), 0);
+  v_answer jsonb := coalesce(
+    private.amount_refusal(p_amount),
+    private.ttl_refusal(p_ttl_seconds),
+    private.request_refusal(p_idempotency_key, p_description, p_metadata)
+  );
+  v_wallet private.wallet;
+begin
+  if v_answer is not null then
+    return v_answer;
+  end if;
+
+  v_wallet := private.lock_wallet(p_account_id, p_idempotency_key);
+
+  -- coalesce stops at the first result, so a replay or a refusal opens nothing.
+  return coalesce(
+    private.replay(v_wallet, p_idempotency_key, v_hash),
+    private.spend_refusal(v_wallet, p_amount, p_user_id, p_api_key_id),
+    private.open_hold(
+      v_wallet, p_amount, p_idempotency_key, v_hash,
+      p_ttl_seconds => p_ttl_seconds,
+      p_description => p_description,
+      p_metadata => p_metadata,
+      p_user_id => p_user_id,
+      p_api_key_id => p_api_key_id
+    )
+  );
+end $$;
+call private.allow('public.hold_credits', 'service_role');
+
+-- The result of settling a hold: the entry's receipt, and the part of the price that could not be collected.
+create function private.settlement(
+  p_hold public.credit_holds,
+  p_entry_id bigint,
+  p_price numeric,
+  p_replayed boolean
+)
+returns jsonb
+language plpgsql set search_path = ''
+as $$
+declare
+  v_receipt jsonb := private.receipt_of(p_entry_id, p_replayed);
+begin
+  return v_receipt || jsonb_build_object(
+    'uncollected', case when p_hold.enforcement = 'test' then 0 else p_price - (v_receipt -> 'amount')::numeric end
+  );
+end $$;
+
+-- Charges an amount, or what the usage costs under the hold's own terms, or else the whole hold.
+create function public.settle_hold(
+  p_hold_id uuid,
+  p_amount numeric default null,
+  p_usage jsonb default null,
+  p_metadata jsonb default null
+)
+returns jsonb
+language plpgsql security definer set search_path = ''
+as $$
+declare
+  v_answer jsonb := coalesce(
+    case when p_amount is not null then private.amount_refusal(p_amount) end,
+    private.notes_refusal(null, p_metadata)
+  );
+  v_wallet private.wallet;
+  v_hold public.credit_holds;
+  v_price numeric;
+  v_extra numeric := 0;
+  v_taken numeric;
+  v_entry_id bigint;
+begin
+  if v_answer is not null then
+    return v_answer;
+  end if;
+  if p_amount is not null and p_usage is not null then
+    return private.invalid('usage', 'Settle with an amount or with usage, not both.');
+  end if;
+
+  -- Read twice: first to find the account, then under its lock, since the hold may have closed meanwhile.
+  select * into v_hold from public.credit_holds where id = p_hold_id;
+  v_wallet := private.lock_wallet(v_hold.account_id);
+  select * into v_hold from public.credit_holds where id = p_hold_id;
+  if not found or v_hold.status in ('released', 'expired') then
+    return private.hold_closed(v_hold);
+  end if;
+
+  v_price := coalesce(p_amount, v_hold.list_price);
+  if p_usage is not null then
+    if v_hold.terms is null then
+      return private.invalid('usage', 'This hold has no operation to price usage by.');
+    end if;
+    v_answer := private.quote(v_hold.terms, p_usage, false);
+    if v_answer ->> 'ok' = 'false' then
+      return v_answer;
+    end if;
+    v_price := v_answer -> 'total';
+  elsif v_hold.terms ? 'free' then
+    v_price := 0;
+  end if;
+
+  -- Settling again is a replay, but only at the same price.
+  if v_hold.status = 'settled' then
+    if (select list_price from public.credit_ledger where id = v_hold.entry_id) <> v_price then
+      return private.hold_closed(v_hold);
+    end if;
+    return private.settlement(v_hold, v_hold.entry_id, v_price, true);
+  end if;
+
+  -- Beyond what was held, take as much as the balance and the spender's budgets allow.
+  if v_price > v_hold.amount then
+    v_extra := private.collectable(
+      v_price - v_hold.amount,
+      least(
+        v_wallet.available,
+        (select min(left_to_spend) from private.budgets(v_wallet, v_hold.user_id, v_hold.api_key_id))
+      ),
+      v_hold.enforcement
+    );
+  end if;
+  v_taken := least(v_price, v_hold.amount) + v_extra;
+
+  update public.credit_balances
+  set held = held - v_hold.amount
+  where account_id = v_wallet.id;
+
+  -- Closed before the entry is made, so that alerts raised by the entry no longer count these credits as held.
+  update public.credit_holds
+  set status = 'settled'
+  where id = p_hold_id;
+
+  if v_taken < v_hold.amount then
+    perform private.undraw(v_wallet.id, private.slice_draws(v_hold.draws, v_taken, v_hold.amount));
+  end if;
+
+  v_entry_id := private.append_entry(
+    v_wallet.id, 'usage', -v_taken,
+    private.slice_draws(v_hold.draws, 0, v_taken) || private.draw(v_wallet.id, v_extra),
+    p_description => v_hold.description,
+    p_metadata => coalesce(v_hold.metadata || p_metadata, v_hold.metadata, p_metadata),
+    p_user_id => v_hold.user_id,
+    p_api_key_id => v_hold.api_key_id,
+    p_hold_id => p_hold_id,
+    p_operation => v_hold.operation,
+    p_usage => coalesce(p_usage, v_hold.usage),
+    p_list_price => v_price
+  );
+
+  update public.credit_holds
+  set entry_id = v_entry_id
+  where id = p_hold_id;
+
+  if v_hold.user_id <> v_wallet.id or v_hold.api_key_id is not null then
+    perform private.count_spending(v_entry_id, v_taken);
+  end if;
+  perform private.record_provider_cost(v_entry_id, v_hold.operation);
+
+  if v_taken < v_hold.amount then
+    perform private.tidy(v_wallet.id, v_wallet.now, v_entry_id);
+    perform private.notice_drop(v_wallet.id, v_wallet.balance - v_taken, false);
+  end if;
+
+  return private.settlement(v_hold, v_entry_id, v_price, false);
+end $$;
+call private.allow('public.settle_hold', 'service_role');
+
+-- Ends a hold without a charge. For one that was already released or has timed out, this is a replay.
+create function public.release_hold(p_hold_id uuid)
+returns jsonb
+language plpgsql security definer set search_path = ''
+as $$
+declare
+  v_wallet private.wallet := private.lock_wallet(
+    (select account_id from public.credit_holds where id = p_hold_id)
+  );
+  v_hold public.credit_holds;
+  v_replayed boolean;
+begin
+  select * into v_hold from public.credit_holds where id = p_hold_id;
+  if not found or v_hold.status = 'settled' then
+    return private.hold_closed(v_hold);
+  end if;
+
+  v_replayed := v_hold.status <> 'open';
+  if not v_replayed then
+    v_hold := private.void_hold(v_hold, 'released', v_wallet.now);
+    -- Credits whose grant expired while they were held have only now left the balance.
+    perform private.notice_drop(v_wallet.id, v_wallet.balance, false);
+    perform private.note_failure(v_wallet);
+  end if;
+
+  return jsonb_build_object(
+    'ok', true,
+    'balance', v_hold.closed_with[1],
+    'available', v_hold.closed_with[2],
+    'replayed', v_replayed
+  );
+end $$;
+call private.allow('public.release_hold', 'service_role');
+
+-- The status of a hold for background work, with the metadata that its worker reported when it settled.
+create function public.get_hold(p_account_id uuid, p_hold_id uuid)
+returns jsonb
+language plpgsql security definer set search_path = ''
+as $$
+begin
+  if not private.can_read(p_account_id) then
+    return private.denied();
+  end if;
+
+  perform private.touch(p_account_id);
+
+  return coalesce(
+    (
+      select jsonb_build_object(
+        'ok', true,
+        'id', h.id,
+        'status', h.status,
+        'operation', h.operation,
+        'amount', h.amount,
+        'charged', coalesce(-e.amount, 0),
+        'expires_at', h.expires_at,
+        'metadata', coalesce(e.metadata, h.metadata)
+      )
+      from public.credit_holds h
+      left join public.credit_ledger e on e.id = h.entry_id
+      where h.id = p_hold_id
+        and h.account_id = p_account_id
+    ),
+    private.hold_closed(null)
+  );
+end $$;
+call private.allow('public.get_hold', 'authenticated, service_role');

@@ -1,0 +1,109 @@
+-- Locking an account. Every movement of credits starts by locking the account's row in credit_balances.
+
+-- Keeps `credit_balances.is_open` in step with the account, so that a spend need not read the account.
+create function private.copy_standing()
+returns trigger
+language plpgsql security definer set search_path = ''
+as $$
+begin
+  update public.credit_balances
+  set is_open = new.status = 'active' and new.deleted_at is null
+  where account_id = new.id;
+
+  return null;
+end $$;
+
+create trigger copy_standing after update of status, deleted_at on public.accounts
+  for each row execute function private.copy_standing();
+
+-- Locks an account, applies whatever time or an edited plan has made due, and returns its wallet.
+-- Given an idempotency key, `is_key_used` says whether an entry or a hold has it.
+create function private.lock_wallet(p_account_id uuid, p_key text default null)
+returns private.wallet
+language plpgsql set search_path = ''
+as $$
+declare
+  v_wallet private.wallet;
+  v_is_open boolean;
+  v_revision integer;
+  v_due_at timestamptz;
+  v_latest_revision integer;
+begin
+  -- The constants are those of a plain wallet, set here to save every spend three assignments.
+  -- For any other wallet, the last query replaces them.
+  select
+    account_id, 'active'::public.account_status, false, true,
+    balance, balance - held, first_grant_id,
+    is_open, terms_revision, next_due_at
+  into
+    v_wallet.id, v_wallet.status, v_wallet.is_deleted, v_wallet.is_plain,
+    v_wallet.balance, v_wallet.available, v_wallet.first_grant_id,
+    v_is_open, v_revision, v_due_at
+  from public.credit_balances
+  where account_id = p_account_id
+  for no key update;
+
+  -- Not joined to the above: a statement that waited for a lock sees every other row as it was before the wait.
+  select enforcement, terms_revision into v_wallet.enforcement, v_latest_revision from public.settings;
+  v_wallet.now := private.now();
+
+  if v_revision <> v_latest_revision or v_due_at <= v_wallet.now then
+    perform private.catch_up(p_account_id, v_wallet.now);
+
+    select balance, balance - held, first_grant_id
+    into v_wallet.balance, v_wallet.available, v_wallet.first_grant_id
+    from public.credit_balances
+    where account_id = p_account_id;
+  end if;
+
+  if p_key is not null then
+    perform from public.credit_ledger where account_id = p_account_id and idempotency_key = p_key
+    union all
+    select from public.credit_holds where account_id = p_account_id and idempotency_key = p_key;
+    v_wallet.is_key_used := found;
+  end if;
+
+  if v_is_open and v_wallet.enforcement = 'enforce' then
+    return v_wallet;
+  end if;
+
+  select
+    a.id, a.status, a.deleted_at is not null, false,
+    private.enforcement(v_wallet.enforcement, s.grace_ends_at, v_wallet.now)
+  into
+    v_wallet.id, v_wallet.status, v_wallet.is_deleted, v_wallet.is_plain,
+    v_wallet.enforcement
+  from public.settings s
+  -- An account that was created since the first statement is not locked, and so counts as missing.
+  left join public.accounts a on a.id = p_account_id and v_wallet.balance is not null;
+
+  return v_wallet;
+end $$;
+
+-- Locks accounts without catching up, and always in the same order, so that two callers cannot deadlock.
+create function private.lock_accounts(variadic p_account_ids uuid[])
+returns void
+language sql set search_path = ''
+as $$
+  select
+  from public.credit_balances
+  where account_id = any (p_account_ids)
+  order by account_id
+  for no key update
+$$;
+
+-- Brings an account up to date before it is read. It takes the lock only when something is due.
+create function private.touch(p_account_id uuid)
+returns void
+language plpgsql set search_path = ''
+as $$
+begin
+  if exists (
+    select
+    from public.credit_balances b, public.settings s
+    where b.account_id = p_account_id
+      and (b.next_due_at <= private.now() or b.terms_revision <> s.terms_revision)
+  ) then
+    perform private.lock_wallet(p_account_id);
+  end if;
+end $$;

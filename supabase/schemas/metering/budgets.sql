@@ -1,0 +1,185 @@
+-- Members' spending caps, API keys' budgets, and the checks between a spender and an account's credits.
+
+-- Adds a charge to its member's and its key's totals. A negative amount takes a refund of that charge off.
+create function private.count_spending(p_charge_id bigint, p_amount numeric)
+returns void
+language plpgsql set search_path = ''
+as $$
+begin
+  insert into private.spending as s (account_id, spender_id, total, day, in_day, in_month)
+  select account_id, spender_id, p_amount, created_at at time zone 'UTC', p_amount, p_amount
+  from public.credit_ledger, unnest(array[nullif(user_id, account_id), api_key_id]) spender_id
+  where id = p_charge_id
+    and spender_id is not null
+  on conflict (account_id, spender_id) do update
+  set total = s.total + p_amount,
+      day = greatest(s.day, excluded.day),
+      in_day = case
+        when s.day = excluded.day then s.in_day + p_amount
+        when s.day < excluded.day then p_amount
+        else s.in_day
+      end,
+      in_month = case
+        when to_char(s.day, 'YYYYMM') = to_char(excluded.day, 'YYYYMM') then s.in_month + p_amount
+        when s.day < excluded.day then p_amount
+        else s.in_month
+      end;
+end $$;
+
+-- What a member or an API key has spent: in all, and in the current UTC day and month.
+create function private.spent_by(
+  p_account_id uuid,
+  p_spender_id uuid,
+  p_now timestamptz,
+  out total numeric,
+  out today numeric,
+  out this_month numeric
+)
+language sql stable set search_path = ''
+as $$
+  select
+    coalesce(sum(total), 0),
+    coalesce(sum(in_day) filter (where day >= (p_now at time zone 'UTC')::date), 0),
+    coalesce(sum(in_month) filter (where day >= date_trunc('month', p_now at time zone 'UTC')), 0)
+  from private.spending
+  where account_id = p_account_id
+    and spender_id = p_spender_id
+$$;
+
+-- The member's cap and the key's budgets, each with what is left of it. Open holds count as spent.
+create function private.budgets(p_wallet private.wallet, p_user_id uuid, p_api_key_id uuid)
+returns table (name text, left_to_spend numeric, resets_at timestamptz)
+language plpgsql stable set search_path = ''
+as $$
+declare
+  v_month_end timestamptz := private.add_months(date_trunc('month', p_wallet.now, 'UTC'), 1);
+begin
+  if p_user_id <> p_wallet.id then
+    return query
+    select
+      'Your monthly spending cap',
+      m.monthly_cap - s.this_month - (
+        select coalesce(sum(amount), 0)
+        from public.credit_holds
+        where account_id = p_wallet.id
+          and status = 'open'
+          and user_id = p_user_id
+      ),
+      v_month_end
+    from public.memberships m, private.spent_by(p_wallet.id, p_user_id, p_wallet.now) s
+    where m.account_id = p_wallet.id
+      and m.user_id = p_user_id
+      and m.monthly_cap is not null;
+  end if;
+
+  if p_api_key_id is not null then
+    return query
+    select
+      format('This key''s %s budget', b.period),
+      b.room - (
+        select coalesce(sum(amount), 0)
+        from public.credit_holds
+        where account_id = p_wallet.id
+          and status = 'open'
+          and api_key_id = p_api_key_id
+      ),
+      b.ends_at
+    from private.api_keys k,
+      private.spent_by(p_wallet.id, p_api_key_id, p_wallet.now) s,
+      lateral (
+        values
+          ('total', k.total_budget - s.total, 'infinity'),
+          ('monthly', k.monthly_budget - s.this_month, v_month_end),
+          ('daily', k.daily_budget - s.today, date_trunc('day', p_wallet.now, 'UTC') + interval '24 hours')
+      ) b (period, room, ends_at)
+    where k.id = p_api_key_id
+      and b.room is not null;
+  end if;
+end $$;
+
+-- Refuses an account, user or API key that may not spend at all.
+create function private.spender_refusal(p_wallet private.wallet, p_user_id uuid, p_api_key_id uuid)
+returns jsonb
+language plpgsql set search_path = ''
+as $$
+begin
+  if p_wallet.status is distinct from 'active' or p_wallet.is_deleted then
+    return private.standing_refusal(p_wallet);
+  end if;
+
+  -- Nested, so that a spend on a personal account does not pay for the role check.
+  if p_user_id <> p_wallet.id then
+    if not private.has_role(p_wallet.id, p_user_id, 'member') then
+      return private.refusal('forbidden', 'You are not allowed to spend this account''s credits.');
+    end if;
+  end if;
+
+  if p_api_key_id is not null then
+    return private.key_refusal(
+      (select k from private.api_keys k where id = p_api_key_id and account_id = p_wallet.id),
+      'spend'
+    );
+  end if;
+
+  return null;
+end $$;
+
+-- Refuses a price that the budgets or the balance do not cover.
+create function private.funds_refusal(
+  p_wallet private.wallet,
+  p_price numeric,
+  p_user_id uuid,
+  p_api_key_id uuid
+)
+returns jsonb
+language plpgsql set search_path = ''
+as $$
+declare
+  v_budget record;
+begin
+  if p_user_id <> p_wallet.id or p_api_key_id is not null then
+    -- Of the budgets that fall short, the one that resets last decides how long there is to wait.
+    select * into v_budget
+    from private.budgets(p_wallet, p_user_id, p_api_key_id)
+    where greatest(left_to_spend, 0) < case p_wallet.enforcement
+      when 'enforce' then p_price
+      else private.collectable(p_price, p_wallet.available, p_wallet.enforcement)
+    end
+    order by resets_at desc
+    limit 1;
+
+    if found then
+      return private.try_later(
+        'limit_reached',
+        format(
+          '%s has %s credits left, and this needs %s.',
+          v_budget.name, private.spell(greatest(v_budget.left_to_spend, 0)), private.spell(p_price)
+        ),
+        v_budget.resets_at
+      );
+    end if;
+  end if;
+
+  if p_wallet.enforcement = 'enforce' and p_price > p_wallet.available then
+    return private.shortfall(p_price, p_wallet.available);
+  end if;
+
+  return null;
+end $$;
+
+-- Checks the spender and then the funds, and returns the first refusal.
+create function private.spend_refusal(
+  p_wallet private.wallet,
+  p_price numeric,
+  p_user_id uuid,
+  p_api_key_id uuid
+)
+returns jsonb
+language plpgsql set search_path = ''
+as $$
+begin
+  return coalesce(
+    private.spender_refusal(p_wallet, p_user_id, p_api_key_id),
+    private.funds_refusal(p_wallet, p_price, p_user_id, p_api_key_id)
+  );
+end $$;

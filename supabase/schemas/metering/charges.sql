@@ -1,0 +1,284 @@
+-- Charging and holding for an operation, with the plan's prices, entitlements and limits.
+
+-- Refuses a request if the plan's quota, or its limit on concurrent holds, leaves no room for one more.
+create function private.capacity_refusal(p_wallet private.wallet, p_offer private.offer, p_is_hold boolean)
+returns jsonb
+language plpgsql set search_path = ''
+as $$
+begin
+  if p_offer.is_quota_used_up and p_offer.quota ->> 'then' is distinct from 'charge' then
+    return private.try_later(
+      'limit_reached',
+      format(
+        'Your plan allows %s uses of this %s.',
+        p_offer.quota ->> 'limit',
+        case p_offer.quota ->> 'per' when 'day' then 'a day' else 'in all' end
+      ),
+      case p_offer.quota ->> 'per' when 'day' then private.day_end(p_wallet.id, p_wallet.now) end
+    );
+  end if;
+
+  -- Nested, so that no query runs for a plan without this limit.
+  if p_is_hold and p_offer.entitlements ? 'concurrent_holds' then
+    if (select count(*) from public.credit_holds where account_id = p_wallet.id and status = 'open')
+      >= (p_offer.entitlements -> 'concurrent_holds')::integer
+    then
+      return private.try_later(
+        'limit_reached',
+        format('Your plan runs %s at a time. Wait for one to finish.', p_offer.entitlements ->> 'concurrent_holds'),
+        p_wallet.now + interval '5 seconds'
+      );
+    end if;
+  end if;
+
+  return null;
+end $$;
+
+-- Prices one metered request, counts it against the rate limits, and accepts or refuses it.
+-- Each check stands behind a cheap condition, so that a plain request skips the call.
+create function private.admit(
+  p_wallet private.wallet,
+  p_offer private.offer,
+  p_usage jsonb,
+  p_user_id uuid,
+  p_api_key_id uuid,
+  p_is_hold boolean
+)
+returns private.verdict
+language plpgsql set search_path = ''
+as $$
+declare
+  v_has_spender boolean := p_user_id <> p_wallet.id or p_api_key_id is not null;
+  v_quote jsonb;
+  v_price numeric;
+  v_rate jsonb;
+  v_refusal jsonb;
+begin
+  if v_has_spender or not p_wallet.is_plain then
+    v_refusal := private.spender_refusal(p_wallet, p_user_id, p_api_key_id);
+  end if;
+
+  -- A refusal has no total, so the one test below catches the spender's, the operation's and the usage's.
+  v_quote := coalesce(v_refusal, case
+    when p_offer.terms is null then private.no_operation(p_offer.operation)
+    else private.quote(p_offer.terms, p_usage, false)
+  end);
+  v_price := (v_quote -> 'total')::numeric;
+  if v_price is null then
+    return (null, v_quote)::private.verdict;
+  end if;
+
+  if p_offer.required_entitlement is not null then
+    if not private.is_entitled(p_offer.entitlements, p_offer.required_entitlement) then
+      return (null, private.refusal(
+        'forbidden',
+        'Your plan does not include this.',
+        jsonb_build_object('entitlement', p_offer.required_entitlement)
+      ))::private.verdict;
+    end if;
+  end if;
+
+  v_rate := private.count_requests(p_wallet.id, p_offer.entitlements, p_api_key_id, p_wallet.now);
+  if v_rate ? 'code' then
+    v_refusal := v_rate;
+  elsif p_is_hold or p_offer.is_quota_used_up then
+    v_refusal := private.capacity_refusal(p_wallet, p_offer, p_is_hold);
+  end if;
+
+  if v_has_spender or v_price > p_wallet.available then
+    v_refusal := coalesce(v_refusal, private.funds_refusal(p_wallet, v_price, p_user_id, p_api_key_id));
+  end if;
+
+  if v_refusal is null then
+    return (v_price, v_rate)::private.verdict;
+  end if;
+
+  -- Quoted again, because only a refusal carries the price's breakdown.
+  perform private.note_failure(p_wallet);
+  return (null, private.quote(p_offer.terms, p_usage) - 'total' || v_rate || v_refusal)::private.verdict;
+end $$;
+
+-- Counts a use of the quota, if there is one with room, and returns the counter that it went to.
+create function private.use_quota(p_wallet private.wallet, p_offer private.offer)
+returns private.counters
+language plpgsql set search_path = ''
+as $$
+begin
+  if p_offer.quota is null or p_offer.is_quota_used_up then
+    return null;
+  end if;
+
+  return private.count_use(
+    p_wallet.id,
+    private.quota_name(p_offer),
+    p_wallet.now,
+    case p_offer.quota ->> 'per' when 'day' then private.day_end(p_wallet.id, p_wallet.now) else 'infinity' end
+  );
+end $$;
+
+-- Prices an operation's usage and charges for it at once.
+create function public.charge_operation(
+  p_account_id uuid,
+  p_operation text,
+  p_usage jsonb,
+  p_idempotency_key text,
+  p_description text default null,
+  p_metadata jsonb default null,
+  p_user_id uuid default null,
+  p_api_key_id uuid default null
+)
+returns jsonb
+language plpgsql security definer set search_path = ''
+as $$
+declare
+  v_answer jsonb := private.request_refusal(p_idempotency_key, p_description, p_metadata);
+  v_wallet private.wallet;
+  v_offer private.offer;
+  v_verdict private.verdict;
+  v_taken numeric;
+  v_entry_id bigint;
+begin
+  if v_answer is not null then
+    return v_answer;
+  end if;
+
+  v_wallet := private.lock_wallet(p_account_id, p_idempotency_key);
+  if v_wallet.is_key_used then
+    return private.replay(
+      v_wallet, p_idempotency_key, private.charge_hash(p_operation, p_usage, null, p_description, p_metadata)
+    );
+  end if;
+
+  v_offer := private.find_offer(p_operation, p_account_id, v_wallet.now);
+  v_verdict := private.admit(v_wallet, v_offer, p_usage, p_user_id, p_api_key_id, false);
+  if v_verdict.price is null then
+    return v_verdict.answer;
+  end if;
+
+  if v_offer.quota is not null then
+    perform private.use_quota(v_wallet, v_offer);
+  end if;
+
+  v_taken := v_verdict.price;
+  if not v_wallet.is_plain then
+    v_taken := private.collectable(v_taken, v_wallet.available, v_wallet.enforcement);
+  end if;
+
+  v_entry_id := private.append_entry(
+    p_account_id, 'usage', -v_taken, private.draw(p_account_id, v_taken, v_wallet.first_grant_id),
+    p_description => p_description,
+    p_key => p_idempotency_key,
+    p_metadata => p_metadata,
+    p_user_id => p_user_id,
+    p_api_key_id => p_api_key_id,
+    p_operation => p_operation,
+    p_usage => p_usage,
+    p_list_price => v_verdict.price,
+    p_now => v_wallet.now
+  );
+
+  if p_user_id <> p_account_id or p_api_key_id is not null then
+    perform private.count_spending(v_entry_id, v_taken);
+  end if;
+  if v_offer.has_provider_price then
+    perform private.record_provider_cost(v_entry_id, p_operation);
+  end if;
+
+  return private.receipt(v_entry_id, v_taken, v_wallet.balance - v_taken, v_wallet.available - v_taken)
+    || v_verdict.answer;
+end $$;
+call private.allow('public.charge_operation', 'service_role');
+
+-- Prices an operation's expected usage and opens a hold for it.
+-- `p_runs_work` is for a caller that runs work on every success, and so must never get a replay: a key that is
+-- running or was charged gives `duplicate_request`, and one whose attempt cost nothing starts afresh.
+-- With `p_session_id`, a user who has signed out since their token was issued is refused.
+create function public.hold_operation(
+  p_account_id uuid,
+  p_operation text,
+  p_usage jsonb,
+  p_idempotency_key text,
+  p_ttl_seconds integer default null,
+  p_description text default null,
+  p_metadata jsonb default null,
+  p_user_id uuid default null,
+  p_api_key_id uuid default null,
+  p_runs_work boolean default false,
+  p_session_id uuid default null
+)
+returns jsonb
+language plpgsql security definer set search_path = ''
+as $$
+declare
+  v_hash bigint := hash_record_extended((
+    'hold'::text, p_operation, private.json_hash(p_usage), p_ttl_seconds,
+    p_description, private.json_hash(p_metadata)
+  ), 0);
+  v_answer jsonb := coalesce(
+    private.request_refusal(p_idempotency_key, p_description, p_metadata),
+    case when p_ttl_seconds is not null then private.ttl_refusal(p_ttl_seconds) end,
+    case when p_session_id is not null then private.session_refusal(p_session_id) end
+  );
+  v_wallet private.wallet;
+  v_offer private.offer;
+  v_verdict private.verdict;
+  v_quota private.counters;
+begin
+  if v_answer is not null then
+    return v_answer;
+  end if;
+
+  v_wallet := private.lock_wallet(p_account_id, p_idempotency_key);
+  v_offer := private.find_offer(p_operation, p_account_id, v_wallet.now);
+
+  if v_wallet.is_key_used then
+    if not p_runs_work then
+      v_answer := private.replay(v_wallet, p_idempotency_key, v_hash);
+      return case
+        when v_answer ? 'code' then v_answer
+        else v_answer || jsonb_build_object('entitlements', v_offer.entitlements)
+      end;
+    end if;
+
+    v_answer := private.spender_refusal(v_wallet, p_user_id, p_api_key_id);
+    if v_answer is not null then
+      return v_answer;
+    end if;
+
+    update public.credit_holds
+    set idempotency_key = null
+    where account_id = p_account_id
+      and idempotency_key = p_idempotency_key
+      and status in ('released', 'expired');
+    if not found then
+      return private.refusal(
+        'duplicate_request',
+        'A request with this idempotency key is running, or has been charged.'
+      );
+    end if;
+  end if;
+
+  v_verdict := private.admit(v_wallet, v_offer, p_usage, p_user_id, p_api_key_id, true);
+  if v_verdict.price is null then
+    return v_verdict.answer;
+  end if;
+
+  v_quota := private.use_quota(v_wallet, v_offer);
+
+  return v_verdict.answer
+    || private.open_hold(
+      v_wallet, v_verdict.price, p_idempotency_key, v_hash,
+      p_ttl_seconds => coalesce(p_ttl_seconds, v_offer.hold_seconds),
+      p_description => p_description,
+      p_metadata => p_metadata,
+      p_user_id => p_user_id,
+      p_api_key_id => p_api_key_id,
+      p_operation => p_operation,
+      p_usage => p_usage,
+      p_terms => v_offer.terms,
+      p_quota_name => v_quota.name,
+      p_quota_resets_at => v_quota.resets_at
+    )
+    || jsonb_build_object('entitlements', v_offer.entitlements);
+end $$;
+call private.allow('public.hold_operation', 'service_role');

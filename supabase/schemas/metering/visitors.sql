@@ -1,0 +1,70 @@
+-- Free daily uses of an operation for visitors who have not signed in.
+
+-- Takes one of a visitor's free uses for the UTC day. `p_visitor_id` is a salted hash of their IP address.
+create function public.use_visitor_quota(p_visitor_id uuid, p_operation text, p_usage jsonb)
+returns jsonb
+language plpgsql security definer set search_path = ''
+as $$
+declare
+  v_now timestamptz := private.now();
+  v_limit integer := (
+    select visitor_quota
+    from public.operations, public.settings
+    where key = p_operation
+      and not archived
+      and required_entitlement is null
+      and not invite_only
+  );
+  v_offer private.offer := private.find_offer(p_operation, null, v_now);
+  v_quote jsonb;
+  v_counter private.counters;
+begin
+  if coalesce(v_limit, 0) = 0 then
+    return private.refusal('unauthenticated', 'Sign in first.');
+  end if;
+  if p_visitor_id is null then
+    return private.invalid('visitor_id', 'A visitor needs an id.');
+  end if;
+
+  -- Nothing is charged: the quote only validates the usage.
+  v_quote := private.price_offer(v_offer, p_usage);
+  if v_quote ? 'code' then
+    return v_quote;
+  end if;
+
+  v_counter := private.count_use(
+    p_visitor_id, 'visitor:' || p_operation, v_now, date_trunc('day', v_now, 'UTC') + interval '24 hours'
+  );
+  if v_counter.used > v_limit then
+    perform private.uncount(p_visitor_id, v_counter.name, v_counter.resets_at);
+    return private.try_later(
+      'limit_reached',
+      format('Visitors get %s free uses a day. Sign up for more.', v_limit),
+      v_counter.resets_at
+    );
+  end if;
+
+  return jsonb_build_object(
+    'ok', true,
+    'resets_at', v_counter.resets_at,
+    'entitlements', v_offer.entitlements,
+    'rate_limit', jsonb_build_object(
+      'limit', v_limit,
+      'window', 86400,
+      'remaining', v_limit - v_counter.used,
+      'reset', private.seconds_until(v_counter.resets_at, v_now)
+    )
+  );
+end $$;
+call private.allow('public.use_visitor_quota', 'service_role');
+
+-- Gives a visitor's free use back, for work that failed.
+create function public.return_visitor_quota(p_visitor_id uuid, p_operation text, p_resets_at timestamptz)
+returns jsonb
+language sql security definer set search_path = ''
+as $$
+  select private.uncount(p_visitor_id, 'visitor:' || p_operation, p_resets_at);
+
+  select '{"ok": true}'::jsonb
+$$;
+call private.allow('public.return_visitor_quota', 'service_role');

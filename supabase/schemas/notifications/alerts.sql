@@ -1,0 +1,151 @@
+-- The alerts about credits: a low balance, a mostly used allowance, and credits that expire soon.
+
+-- Sends the low-balance alert and starts an auto top-up, as needed, when a balance has fallen from `p_before`.
+-- A clawback must not set off a top-up, hence `p_may_top_up`.
+create function private.notice_drop(p_account_id uuid, p_before numeric, p_may_top_up boolean)
+returns void
+language plpgsql set search_path = ''
+as $$
+declare
+  v_row public.credit_balances;
+begin
+  select * into v_row from public.credit_balances where account_id = p_account_id;
+  if v_row.balance >= p_before then
+    return;
+  end if;
+
+  if p_before >= v_row.low_balance_level and v_row.balance < v_row.low_balance_level then
+    -- The balance always rises between two falls below one level, so the latest rise identifies this fall.
+    -- `id + 0` keeps the planner from finding the maximum by scanning the primary key backwards.
+    perform private.notify(
+      p_account_id,
+      'low_balance',
+      format('low:%s:%s', v_row.low_balance_level, (
+        select max(id + 0)
+        from public.credit_ledger
+        where account_id = p_account_id
+          and type <> 'usage'
+          and amount > 0
+      )),
+      'Your credits are running low',
+      format(
+        'Your balance is %s, below your alert level of %s.',
+        private.spell(v_row.balance), private.spell(v_row.low_balance_level)
+      ),
+      '/dashboard/buy'
+    );
+  end if;
+
+  if v_row.balance < v_row.top_up_level then
+    update public.top_ups
+    set armed = true
+    where account_id = p_account_id
+      and p_before >= v_row.top_up_level;
+
+    if p_may_top_up then
+      perform private.start_top_up(p_account_id);
+    end if;
+  end if;
+end $$;
+
+-- Announces the highest of 80, 90 and 100% that use of the month's allowance has reached.
+create function private.notice_allowance(p_account_id uuid, p_grant_ids bigint[])
+returns void
+language plpgsql set search_path = ''
+as $$
+declare
+  v_total numeric;
+  v_used numeric;
+  v_percent integer;
+begin
+  select sum(amount), sum(amount - remaining - expired) into v_total, v_used
+  from public.credit_grants
+  where id = any (p_grant_ids);
+  if v_used < v_total * 0.8 then
+    return;
+  end if;
+
+  -- Held credits do not count as used yet.
+  v_used := v_used - (
+    select coalesce(sum(d.amount), 0)
+    from public.credit_holds h, private.each_draw(h.draws) d
+    where h.account_id = p_account_id
+      and h.status = 'open'
+      and d.grant_id = any (p_grant_ids)
+  );
+  v_percent := floor(v_used / v_total * 10) * 10;
+  if v_percent < 80 then
+    return;
+  end if;
+
+  perform private.notify(
+    p_account_id,
+    'allowance',
+    format('allowance:%s:%s', p_grant_ids, v_percent),
+    format('You have used %s%% of this month''s credits', v_percent),
+    format(
+      '%s of your plan''s %s credits for this month are spent.',
+      private.spell(v_used), private.spell(v_total)
+    ),
+    '/dashboard/billing'
+  );
+
+  if v_percent = 100 then
+    update public.credit_balances set allowance_grants = null where account_id = p_account_id;
+  end if;
+end $$;
+
+-- For cron: warns once of each grant that expires soon. Daily credits are left out, and so are a plan's
+-- while more are coming.
+create function public.warn_of_expiry(p_limit integer default 200)
+returns jsonb
+language plpgsql security definer set search_path = ''
+as $$
+declare
+  v_now timestamptz := private.now();
+  v_grant public.credit_grants;
+  v_count integer := 0;
+begin
+  for v_grant in
+    select g.*
+    from public.credit_grants g
+    where has_credits
+      and source <> 'daily'
+      and expires_at > v_now
+      and expires_at <= v_now + (select make_interval(hours => 24 * expiry_warning_days) from public.settings)
+      and not exists (select from private.expiry_warnings where grant_id = g.id)
+      and (source <> 'plan' or exists (
+        select
+        from public.orders o
+        join public.subscriptions s on s.id = o.subscription_id
+        where o.id = g.order_id
+          and coalesce(s.ended_at, s.cancel_at) <= g.expires_at
+      ))
+    order by expires_at
+    limit p_limit
+  loop
+    insert into private.expiry_warnings (grant_id)
+    values (v_grant.id)
+    on conflict do nothing;
+
+    perform private.notify(
+      v_grant.account_id,
+      'expiry',
+      'expiry:' || v_grant.id,
+      format('%s credits expire soon', private.spell(v_grant.remaining)),
+      format(
+        'Use them before %s (%s).',
+        to_char(
+          v_grant.expires_at at time zone private.time_zone_of(v_grant.account_id),
+          'FMDD FMMonth YYYY, HH24:MI'
+        ),
+        private.time_zone_of(v_grant.account_id)
+      ),
+      '/dashboard'
+    );
+    v_count := v_count + 1;
+  end loop;
+
+  return jsonb_build_object('ok', true, 'count', v_count);
+end $$;
+call private.allow('public.warn_of_expiry', 'service_role');

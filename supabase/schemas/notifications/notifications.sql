@@ -1,0 +1,149 @@
+-- Sending, reading and muting notifications, in the app and by mail.
+-- Each has a key, and a user is notified once per key.
+
+-- Notifies the given users, on the channels that they have not muted.
+create function private.notify_users(
+  p_user_ids uuid[],
+  p_account_id uuid,
+  p_kind public.notification_kind,
+  p_key text,
+  p_title text,
+  p_body text,
+  p_path text
+)
+returns void
+language plpgsql set search_path = ''
+as $$
+declare
+  v_user public.profiles;
+begin
+  -- A user who is being deleted is skipped: waiting for them here, under an account's lock, could deadlock.
+  for v_user in
+    select *
+    from public.profiles
+    where id = any (p_user_ids)
+    for key share skip locked
+  loop
+    insert into public.notifications (user_id, account_id, kind, key, title, body, path, in_app)
+    values (
+      v_user.id, p_account_id, p_kind, p_key, p_title, p_body, p_path, p_kind || ':app' <> all (v_user.muted)
+    )
+    on conflict (user_id, key) do nothing;
+
+    if found and v_user.email is not null and p_kind || ':mail' <> all (v_user.muted) then
+      perform private.enqueue('mail', jsonb_build_object(
+        'to', v_user.email,
+        'subject', p_title,
+        'body', p_body,
+        'path', p_path
+      ));
+    end if;
+  end loop;
+end $$;
+
+-- Notifies an account's owners and admins.
+create function private.notify(
+  p_account_id uuid,
+  p_kind public.notification_kind,
+  p_key text,
+  p_title text,
+  p_body text,
+  p_path text
+)
+returns void
+language sql set search_path = ''
+as $$
+  select private.notify_users(
+    array(select user_id from private.access where account_id = p_account_id and role >= 'admin'),
+    p_account_id, p_kind, p_account_id || ':' || p_key, concat(name || ': ', p_title), p_body, p_path
+  )
+  from public.accounts
+  where id = p_account_id
+$$;
+
+-- Notifies the site's admins.
+create function private.notify_admins(p_key text, p_title text, p_body text, p_path text)
+returns void
+language sql set search_path = ''
+as $$
+  select private.notify_users(
+    array(select user_id from private.admins), null, 'admin', p_key, p_title, p_body, p_path
+  )
+$$;
+
+-- Returns the caller's latest 50 in-app notifications.
+create function public.list_notifications()
+returns jsonb
+language sql set search_path = ''
+as $$
+  select jsonb_build_object('ok', true, 'items', array(
+    select to_jsonb(n) - 'user_id' - 'key' - 'in_app'
+    from public.notifications n
+    where user_id = auth.uid()
+      and in_app
+    order by id desc
+    limit 50
+  ))
+$$;
+call private.allow('public.list_notifications', 'authenticated');
+
+-- Marks the caller's notifications as read, up to and including the id `p_through`.
+create function public.mark_notifications_read(p_through bigint)
+returns jsonb
+language sql security definer set search_path = ''
+as $$
+  update public.notifications
+  set read_at = private.now()
+  where user_id = auth.uid()
+    and id <= p_through
+    and read_at is null;
+
+  select '{"ok": true}'::jsonb
+$$;
+call private.allow('public.mark_notifications_read', 'authenticated');
+
+-- Replaces the caller's list of muted alerts. Each item is a kind and a channel, such as `expiry:mail`.
+create function public.set_muted_alerts(p_muted text[])
+returns jsonb
+language plpgsql security definer set search_path = ''
+as $$
+begin
+  if p_muted is null or exists (
+    select
+    from unnest(p_muted) m
+    where m is null
+      or m !~ '^(low_balance|expiry|allowance):(app|mail)$'
+  ) then
+    return private.invalid(
+      'muted', 'Only low_balance, expiry and allowance can be muted, each with :app or :mail.'
+    );
+  end if;
+
+  update public.profiles
+  set muted = array(select distinct unnest(p_muted) order by 1)
+  where id = auth.uid();
+
+  return case when found then '{"ok": true}' else private.denied() end;
+end $$;
+call private.allow('public.set_muted_alerts', 'authenticated');
+
+-- Sets the balance below which an account is alerted. A level of 0 turns the alert off.
+create function public.set_low_balance_level(p_account_id uuid, p_level numeric)
+returns jsonb
+language plpgsql security definer set search_path = ''
+as $$
+begin
+  if not private.has_role(p_account_id, auth.uid(), 'admin') then
+    return private.denied();
+  end if;
+  if p_level is distinct from 0 and private.amount_refusal(p_level) is not null then
+    return private.amount_refusal(p_level);
+  end if;
+
+  update public.credit_balances
+  set low_balance_level = p_level
+  where account_id = p_account_id;
+
+  return '{"ok": true}';
+end $$;
+call private.allow('public.set_low_balance_level', 'authenticated');

@@ -1,0 +1,34 @@
+-- Notifications, and the record of which expiry warnings were sent.
+
+-- What a notification is about.
+create type public.notification_kind as enum ('low_balance', 'expiry', 'allowance', 'billing', 'admin');
+
+-- One notification for one user. It is stored even when muted in the app, so that its key prevents a repeat.
+create table public.notifications (
+  id bigint generated always as identity primary key,
+  user_id uuid not null references public.profiles on delete cascade,
+  account_id uuid references public.accounts,
+  kind public.notification_kind not null,
+  key text not null,
+  title text not null,
+  body text not null,
+  path text not null,
+  in_app boolean not null,
+  created_at timestamptz not null default private.now(),
+  read_at timestamptz,
+  unique (user_id, key)
+);
+create index on public.notifications (account_id);
+create index on public.notifications (user_id, id) where in_app;
+call private.protect('public.notifications');
+grant select on public.notifications to authenticated, service_role;
+
+create policy "Users can read their own notifications"
+  on public.notifications for select to authenticated
+  using (user_id = (select auth.uid()));
+
+-- The grants whose coming expiry has been announced.
+create table private.expiry_warnings (
+  grant_id bigint primary key
+);
+call private.protect('private.expiry_warnings');

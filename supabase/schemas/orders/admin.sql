@@ -1,0 +1,81 @@
+-- Orders as the admin pages show them.
+
+-- Returns a page of all accounts' orders, newest first. `p_status` is an order status, `requested` (a refund
+-- request is open) or `reversed` (refunded or disputed).
+create function public.admin_list_orders(p_status text default null, p_cursor uuid default null)
+returns jsonb
+language plpgsql security definer set search_path = ''
+as $$
+begin
+  if not private.is_admin() then
+    return private.denied();
+  end if;
+
+  -- The inner query picks the page first, so that JSON is built for those rows only.
+  return private.page(50, array(
+    select private.order_json(o) || jsonb_build_object('account_name', private.account_label((o).account_id))
+    from (
+      select o
+      from public.orders o
+      where (
+          p_cursor is null
+          or (created_at, id) < ((select created_at from public.orders where id = p_cursor), p_cursor)
+        )
+        and case p_status
+          when 'requested' then id in (select order_id from private.refund_requests where status = 'open')
+          when 'reversed' then reversed_share > 0 or dispute_status is not null
+          else p_status is null or status::text = p_status
+        end
+      order by created_at desc, id desc
+      limit 51
+    ) newest
+  ));
+end $$;
+call private.allow('public.admin_list_orders', 'authenticated');
+
+-- Returns an order with what has become of its credits, which an admin wants to know before refunding it.
+create function public.admin_get_order(p_order_id uuid)
+returns jsonb
+language plpgsql security definer set search_path = ''
+as $$
+declare
+  v_order public.orders;
+begin
+  if not private.is_admin() then
+    return private.denied();
+  end if;
+
+  select * into v_order from public.orders where id = p_order_id;
+  if not found then
+    return private.refusal('not_found', 'That order does not exist.');
+  end if;
+
+  perform private.touch(v_order.account_id);
+
+  return (
+    select jsonb_build_object(
+      'ok', true,
+      'order', private.order_json(v_order)
+        || jsonb_build_object('account_name', private.account_label(v_order.account_id)),
+      'refundable', greatest(v_order.amount_paid - v_order.amount_refunded - v_order.amount_disputed, 0),
+      'unspent', g.unspent,
+      'expired', g.expired,
+      'taken_back', coalesce(c.taken, 0),
+      'owed', coalesce(c.debt, 0),
+      'unspent_value', coalesce(floor(v_order.amount_paid * g.unspent / nullif(v_order.credits, 0)), 0)
+    )
+    from (
+      select
+        coalesce(sum(expired), 0) as expired,
+        -- Plan months that are paid for but not granted yet count as unspent.
+        coalesce(sum(remaining), 0)
+          + greatest(v_order.credits * (1 - v_order.reversed_share) - coalesce(sum(amount), 0), 0)::numeric(21, 6)
+          as unspent
+      from public.credit_grants
+      where order_id = p_order_id
+        and source in ('purchase', 'plan')
+    ) g
+    left join private.clawbacks c on c.order_id = p_order_id and not c.is_reward
+  );
+end $$;
+call private.allow('public.admin_get_order', 'authenticated');

@@ -1,0 +1,178 @@
+-- Syncing orders: each `sync_…` function moves an order to the state that the app has just fetched from the
+-- payment provider.
+
+-- Returns the next sync ticket, which the app takes before it fetches; see private.sync_tickets.
+create function public.take_sync_ticket()
+returns jsonb
+language sql security definer set search_path = ''
+as $$
+  select jsonb_build_object('ok', true, 'ticket', nextval('private.sync_tickets'))
+$$;
+call private.allow('public.take_sync_ticket', 'service_role');
+
+-- Locks a buyer together with whoever referred them, since one payment can move credits for both.
+create function private.lock_buyer(p_account_id uuid)
+returns void
+language plpgsql set search_path = ''
+as $$
+begin
+  perform private.lock_accounts(
+    p_account_id,
+    (select referrer_id from private.referrals where account_id = p_account_id)
+  );
+end $$;
+
+-- Returns the value, or null if the account has been erased, so that a later sync does not bring back a
+-- receipt link or a card.
+create function private.unless_erased(p_account_id uuid, p_value anyelement)
+returns anyelement
+language sql stable set search_path = ''
+as $$
+  select p_value
+  where exists (select from public.memberships where account_id = p_account_id)
+$$;
+
+-- Gives what a paid order bought, other than a subscription's months.
+create function private.fulfil(p_order public.orders)
+returns void
+language plpgsql set search_path = ''
+as $$
+begin
+  if p_order.kind = 'lifetime' then
+    perform private.start_lifetime(p_order);
+  else
+    perform private.grant_credits(
+      p_order.account_id, p_order.credits, 'purchase',
+      case p_order.kind
+        when 'top_up' then 'Auto top-up: ' || p_order.name
+        when 'pack' then p_order.name || ' pack'
+        else p_order.name
+      end,
+      p_key => 'system:order:' || p_order.id,
+      p_is_paid => true,
+      p_order_id => p_order.id,
+      p_currency => p_order.currency,
+      p_unit_value => (p_order.amount_paid - p_order.tax)::numeric(40, 20) / p_order.credits,
+      p_user_id => p_order.user_id
+    );
+  end if;
+
+  perform private.reward_referral(p_order);
+end $$;
+
+-- Handles a failed payment: pauses auto top-up if that made the order, and otherwise notifies the account.
+create function private.fail_order(p_order public.orders, p_failure text)
+returns void
+language plpgsql set search_path = ''
+as $$
+begin
+  if p_order.kind = 'top_up' then
+    perform private.pause_top_up(p_order.account_id, coalesce(p_failure, 'declined'), p_order.id::text);
+    return;
+  end if;
+
+  perform private.notify(
+    p_order.account_id, 'billing', 'failed:' || p_order.id,
+    'Your payment failed',
+    format('The payment for "%s" did not go through, so no credits were added.', p_order.name),
+    '/dashboard/buy'
+  );
+
+  -- The provider leaves a subscription active when its first bank debit fails, which would block a second try.
+  if p_order.kind = 'plan' and not exists (
+    select from public.orders where subscription_id = (private.live_subscription(p_order.account_id)).id
+  ) then
+    perform private.end_subscription(p_order.account_id, 'now');
+  end if;
+end $$;
+
+-- Moves an order to the fetched state, and fulfils it when it is first paid. `p_state` is {status, failure,
+-- amount_paid, tax, paid_at, invoice_id, invoice_url, payment}, with `payment` as in private.apply_payment.
+-- `paid` is final, and is accepted even with a stale ticket: only a refund or a dispute takes credits back.
+create function public.sync_order(p_order_id uuid, p_ticket bigint, p_state jsonb)
+returns jsonb
+language plpgsql security definer set search_path = ''
+as $$
+declare
+  v_status public.order_status := p_state ->> 'status';
+  v_order public.orders;
+begin
+  select * into v_order from public.orders where id = p_order_id;
+  if not found then
+    return private.refusal('not_found', 'That order does not exist.');
+  end if;
+
+  perform private.lock_buyer(v_order.account_id);
+  perform private.lock_wallet(v_order.account_id);
+
+  update public.orders
+  set checked_at = private.now()
+  where id = p_order_id
+  returning * into v_order;
+
+  if v_order.status <> 'paid' and v_status = 'paid' then
+    if v_order.kind = 'plan' then
+      return private.refusal('invalid_request', 'A subscription is paid through its invoices.');
+    end if;
+
+    update public.orders
+    set status = 'paid',
+        amount_paid = (p_state ->> 'amount_paid')::bigint,
+        tax = coalesce((p_state ->> 'tax')::bigint, 0),
+        paid_at = least((p_state ->> 'paid_at')::timestamptz, private.now())
+    where id = p_order_id
+    returning * into v_order;
+
+    perform private.fulfil(v_order);
+  elsif v_order.status <> 'paid' and p_ticket > v_order.sync_ticket then
+    update public.orders
+    set status = v_status,
+        sync_ticket = p_ticket
+    where id = p_order_id;
+
+    if v_status = 'failed' and v_order.status <> 'failed' then
+      perform private.fail_order(v_order, p_state ->> 'failure');
+    end if;
+  end if;
+
+  if v_order.status = 'paid' then
+    -- A pack's invoice can be issued a moment after its payment.
+    update public.orders
+    set invoice_id = p_state ->> 'invoice_id',
+        receipt_url = private.unless_erased(account_id, p_state ->> 'invoice_url')
+    where id = p_order_id
+      and invoice_id is null
+      and p_state ->> 'invoice_id' is not null;
+
+    perform private.apply_payment(p_order_id, p_ticket, p_state -> 'payment');
+    perform private.settle_order(p_order_id);
+  end if;
+
+  return '{"ok": true}';
+end $$;
+call private.allow('public.sync_order', 'service_role');
+
+-- Returns the order that has this id, checkout id or payment id; null if it is not ours. `renewing_id` is the
+-- account's subscription, if a renewal may have been paid but is not synced yet.
+create function public.find_order(p_id text)
+returns jsonb
+language plpgsql security definer set search_path = ''
+as $$
+declare
+  v_id uuid := private.as_uuid(p_id);
+  v_order public.orders;
+begin
+  select * into v_order from public.orders where checkout_id = p_id or payment_id = p_id or id = v_id;
+
+  return jsonb_build_object(
+    'ok', true,
+    'order', case
+      when found then to_jsonb(v_order) || jsonb_build_object('renewing_id', (
+        select provider_id
+        from private.live_subscription(v_order.account_id) s
+        where not private.is_paid_up(s.id)
+      ))
+    end
+  );
+end $$;
+call private.allow('public.find_order', 'service_role');

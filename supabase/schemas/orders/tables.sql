@@ -1,0 +1,73 @@
+-- Orders, and the accounts' customers at the payment provider.
+
+-- What an order buys. `custom` is an amount of the buyer's choice, and `plan` is a subscription's invoice.
+create type public.order_kind as enum ('pack', 'custom', 'top_up', 'plan', 'lifetime');
+
+-- An order's payment status. `pending`: the buyer has finished checkout, but a delayed payment has not arrived.
+create type public.order_status as enum ('open', 'pending', 'paid', 'failed', 'cancelled');
+
+-- An account's customer id at each payment provider.
+create table private.customers (
+  account_id uuid not null references public.accounts,
+  provider text not null default 'stripe',
+  customer_id text not null unique,
+  primary key (account_id, provider)
+);
+call private.protect('private.customers');
+
+-- What was bought, for how much, and what has happened to the money since.
+-- Money is in minor units of `currency`.
+create table public.orders (
+  id uuid primary key default gen_random_uuid(),
+  account_id uuid not null references public.accounts,
+  user_id uuid,
+  kind public.order_kind not null,
+  status public.order_status not null default 'open',
+  name text not null,
+  pack_id uuid references public.packs,
+  credits numeric(21, 6) not null default 0,
+  entitlements jsonb not null default '{}',
+  price bigint not null,
+  currency text not null,
+  -- For a plan: the time that this order pays for.
+  plan_id uuid references public.plans,
+  subscription_id uuid references public.subscriptions,
+  period_start timestamptz,
+  period_end timestamptz,
+  amount_paid bigint not null default 0,
+  tax bigint not null default 0,
+  amount_refunded bigint not null default 0,
+  amount_disputed bigint not null default 0,
+  dispute_status text,
+  -- The status of each refund and dispute as last seen, by id, for the reconciler to compare.
+  reversals jsonb not null default '{}',
+  -- The share of the money that is now refunded or charged back.
+  reversed_share numeric not null generated always as (
+    case
+      when amount_paid > 0 then least((amount_refunded + amount_disputed)::numeric(40, 20) / amount_paid, 1)
+      else 0
+    end
+  ) stored,
+  provider text not null default 'stripe',
+  checkout_id text unique,
+  payment_id text unique,
+  invoice_id text unique,
+  receipt_url text,
+  -- The latest syncs of the order's status and of its payment; see private.sync_tickets.
+  sync_ticket bigint not null default 0,
+  payment_ticket bigint not null default 0,
+  checked_at timestamptz,
+  created_at timestamptz not null default private.now(),
+  paid_at timestamptz
+);
+create index on public.orders (account_id, created_at, id);
+create index on public.orders (created_at, id);
+create index on public.orders (checked_at) where status in ('open', 'pending');
+create index on public.orders (subscription_id) where subscription_id is not null;
+create index on public.orders (pack_id);
+create index on public.orders (plan_id);
+call private.show_to_members('public.orders');
+
+-- A sync takes a ticket before it fetches, and a row only accepts a higher ticket than its last. So a slow sync
+-- that fetched earlier cannot overwrite a newer one, whatever the clocks of the app's instances say.
+create sequence private.sync_tickets;

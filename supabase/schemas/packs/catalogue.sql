@@ -1,0 +1,117 @@
+-- The catalogue of packs, operations, plans and milestones, as customers and admins read it.
+
+-- What a small use of an operation costs: one block of each rate meter, and the lowest tier of the others.
+create function private.sample_cost(p_rule jsonb)
+returns numeric
+language plpgsql set search_path = ''
+as $$
+declare
+  v_quote jsonb := private.quote(
+    jsonb_build_object('rule', p_rule),
+    (
+      select jsonb_object_agg(m ->> 'name', case when m ? 'tiers' then '0' else coalesce(m -> 'per', '1') end)
+      from jsonb_array_elements(p_rule -> 'meters') m
+    )
+  );
+begin
+  -- One rule that is too expensive to quote must not give the whole catalogue an HTTP error status.
+  perform set_config('response.status', '', true);
+
+  return v_quote -> 'total';
+end $$;
+
+-- Returns everything on sale. A pack's `buys` says how many small uses of each operation it pays for.
+create function public.get_catalogue()
+returns jsonb
+language sql security definer set search_path = ''
+as $$
+  with operations as (
+    select
+      key, name, description, price, required_entitlement, visitor_quota,
+      private.sample_cost(price) as sample_cost
+    from public.operations
+    where not archived
+  ),
+  packs as (
+    select *, credits + bonus_credits as total_credits, price / (credits + bonus_credits) as unit_price
+    from public.packs
+    where not archived
+  )
+  select jsonb_build_object(
+    'ok', true,
+    'currency', s.currency,
+    'signup_credits', s.signup_credits,
+    'invite_only', s.invite_only,
+    'custom_amount', case
+      when s.custom_rate is not null
+        then jsonb_build_object('minimum', s.custom_minimum, 'maximum', s.custom_maximum, 'rate', s.custom_rate)
+    end,
+    'packs', array(
+      select to_jsonb(p) - 'position' - 'archived' || jsonb_build_object(
+        'currency', s.currency,
+        'unit_price', round(unit_price, 6),
+        -- Compared with the smallest pack.
+        'saving_percent', greatest(
+          floor(round(
+            100 - 100 * unit_price / (select unit_price from packs order by total_credits, price limit 1),
+            9
+          )),
+          0
+        ),
+        'buys', array(
+          select jsonb_build_object('operation', key, 'name', name, 'count', floor(total_credits / sample_cost))
+          from operations
+          where sample_cost > 0
+          order by key
+        )
+      )
+      from packs p
+      order by position, price, id
+    ),
+    'operations', array(select to_jsonb(o) from operations o order by key),
+    'plans', array(
+      select private.plan_json(p)
+      from public.plans p
+      where not archived
+      order by is_free desc, position, monthly_credits, id
+    ),
+    'milestones', array(
+      select to_jsonb(m)
+      from public.milestones m
+      where not archived
+      order by credits_purchased
+    )
+  )
+  from public.settings s
+$$;
+call private.allow('public.get_catalogue', 'anon, authenticated, service_role');
+
+-- Returns the catalogue with what customers do not see: archived items and provider prices.
+create function public.admin_get_catalogue()
+returns jsonb
+language plpgsql security definer set search_path = ''
+as $$
+begin
+  if not private.is_admin() then
+    return private.denied();
+  end if;
+
+  return jsonb_build_object(
+    'ok', true,
+    'currency', (select currency from public.settings),
+    'packs', array(select to_jsonb(p) from public.packs p order by archived, position, price, id),
+    'operations', array(
+      select to_jsonb(o) || jsonb_build_object('provider_price', c.price)
+      from public.operations o
+      left join private.provider_prices c on c.operation = o.key
+      order by archived, key
+    ),
+    'plans', array(
+      select private.plan_json(p)
+      from public.plans p
+      order by archived, is_free desc, position, monthly_credits, id
+    ),
+    'milestones', array(select to_jsonb(m) from public.milestones m order by archived, credits_purchased)
+  );
+end $$;
+call private.allow('public.admin_get_catalogue', 'authenticated');

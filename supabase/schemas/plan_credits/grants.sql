@@ -1,0 +1,147 @@
+-- Granting a plan's credits: welcome credits, a lifetime plan's months, and each month as it falls due.
+
+-- Grants a plan's welcome credits, once per account. A team gets them only if it paid money, so that creating
+-- teams earns nothing.
+create function private.grant_welcome(p_order public.orders)
+returns void
+language sql set search_path = ''
+as $$
+  select private.grant_credits(
+    a.id, p.welcome_credits, 'welcome', format('Welcome to the %s plan', p.name),
+    p_key => 'system:welcome',
+    p_order_id => p_order.id
+  )
+  from public.plans p, public.accounts a
+  where p.id = p_order.plan_id
+    and p.welcome_credits > 0
+    and a.id = p_order.account_id
+    and (a.kind = 'personal' or p_order.amount_paid > 0)
+    and not exists (select from public.credit_grants where account_id = a.id and source = 'welcome')
+$$;
+
+-- Starts a lifetime plan. Its order records the first year's credits, which carry its price. Later months are
+-- added one at a time by private.grant_plan_month.
+create function private.start_lifetime(p_order public.orders)
+returns void
+language plpgsql set search_path = ''
+as $$
+begin
+  update public.orders
+  set period_start = paid_at
+  where id = p_order.id
+  returning * into p_order;
+
+  for i in 0 .. 11 loop
+    perform private.add_plan_month(
+      p_order, private.add_months(p_order.paid_at, i), private.add_months(p_order.paid_at, i + 1),
+      p_order.credits / 12, p_order.credits / 12, true
+    );
+  end loop;
+
+  perform private.value_months(p_order);
+  perform private.grant_welcome(p_order);
+  perform private.end_subscription(p_order.account_id, 'period_end');
+end $$;
+
+-- Returns the account's next month to grant, if any. A fully reversed order's later months wait, in case the
+-- dispute is won. But months roll over in order, so they cannot wait once the series has gone on without
+-- them, or while they carry another order's credits: then they are granted and taken back.
+create function private.next_plan_month(p_account_id uuid)
+returns setof private.plan_months
+language plpgsql stable set search_path = ''
+as $$
+begin
+  return query
+  select m.*
+  from private.plan_months m
+  join public.orders o on o.id = m.order_id
+  where m.account_id = p_account_id
+    and not m.granted
+    and (
+      o.reversed_share < 1
+      or m.starts_at <= o.period_start
+      or exists (
+        select
+        from private.plan_months later
+        join public.orders its on its.id = later.order_id
+        where later.series_id = m.series_id
+          and later.starts_at >= m.starts_at
+          and (its.reversed_share < 1 or later.granted or later.starts_at <= its.period_start)
+      )
+      or exists (
+        select
+        from private.leftovers(m) g
+        where g.order_id <> m.order_id
+          and g.remaining + g.lapsed + private.taken_from(g) > 0
+      )
+    )
+  order by m.due_at, m.id
+  limit 1;
+end $$;
+
+-- Grants one month as of its due time: rolls earlier credits over, adds its own, and applies any refund.
+create function private.grant_plan_month(p_month_id bigint)
+returns void
+language plpgsql set search_path = ''
+as $$
+declare
+  v_month private.plan_months := (select m from private.plan_months m where id = p_month_id);
+  v_order public.orders := (select o from public.orders o where id = v_month.order_id);
+  v_months integer := (select count(*) from private.plan_months where order_id = v_order.id);
+  v_entry_id bigint;
+begin
+  -- Stops just short of the due time, so that credits which expire at that instant can still roll over.
+  perform private.tidy(v_month.account_id, v_month.due_at - interval '1 microsecond');
+
+  if not exists (
+    select
+    from private.plan_months
+    where series_id = v_month.series_id
+      and starts_at = v_month.starts_at
+      and has_rolled
+  ) then
+    perform private.roll_over(v_month);
+  end if;
+
+  if v_month.credits > 0 then
+    v_entry_id := private.grant_credits(
+      v_month.account_id, v_month.credits, 'plan',
+      (select name from public.plans where id = v_month.plan_id) || case
+        when v_month.credits < v_month.allowance then ' plan: extra credits for the upgrade'
+        else ' plan: monthly credits'
+      end,
+      p_key => 'system:month:' || v_month.id,
+      p_expires_at => v_month.expires_at,
+      p_is_paid => v_order.price > 0,
+      p_order_id => v_order.id,
+      p_unit_value => v_month.unit_value,
+      p_currency => v_order.currency
+    );
+  end if;
+
+  update private.plan_months
+  set granted = true,
+      has_rolled = true,
+      grant_id = private.grant_of(v_entry_id)
+  where id = p_month_id;
+
+  update public.credit_balances
+  set allowance_grants = (
+    select array_agg(grant_id order by id)
+    from private.plan_months
+    where series_id = v_month.series_id
+      and starts_at = v_month.starts_at
+      and grant_id is not null
+  )
+  where account_id = v_month.account_id;
+
+  if v_order.kind = 'lifetime' and v_month.ends_at = private.add_months(v_order.period_start, v_months) then
+    perform private.add_plan_month(
+      v_order, v_month.ends_at, private.add_months(v_order.period_start, v_months + 1),
+      v_month.allowance, v_month.allowance, true
+    );
+  end if;
+
+  perform private.claw_back(v_order.id, v_month.account_id, v_month.due_at);
+  perform private.tidy(v_month.account_id, v_month.due_at);
+end $$;

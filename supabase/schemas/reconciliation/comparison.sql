@@ -1,0 +1,155 @@
+-- The regular comparison with the payment provider, which repairs whatever a lost webhook missed.
+
+-- Until when a subscription that has ended is still compared. An invoice that it left open can be paid much later.
+create function private.watched_until(p_subscription public.subscriptions)
+returns timestamptz
+language sql stable set search_path = ''
+as $$
+  select coalesce(
+    p_subscription.ended_at
+      + case when p_subscription.payment_url is null then interval '35 days' else interval '1 year' end,
+    'infinity'
+  )
+$$;
+
+-- Claims the next page of things to compare. An unfinished order is checked less often as it ages. A
+-- subscription is checked every 6 hours, and hourly while a payment is due. A scan's `since` is when it last
+-- finished, so that nothing is missed however long cron was down.
+create function public.claim_reconciliation(p_limit integer default 20)
+returns jsonb
+language plpgsql security definer set search_path = ''
+as $$
+declare
+  v_now timestamptz := private.now();
+  v_answer jsonb;
+begin
+  insert into private.cron_state (name)
+  values ('scan:refunds'), ('scan:disputes'), ('scan:subscriptions')
+  on conflict do nothing;
+
+  perform private.start_waiting_top_ups(p_limit);
+
+  with orders as (
+    update public.orders
+    set checked_at = v_now
+    where id in (
+      select id
+      from public.orders
+      where status in ('open', 'pending')
+        and (checkout_id is not null or kind = 'top_up' or created_at < v_now - interval '1 hour')
+        and (checked_at is null or checked_at < v_now - least((checked_at - created_at) / 4, interval '1 hour'))
+      order by checked_at nulls first
+      limit p_limit
+      for no key update skip locked
+    )
+    returning id
+  ),
+  subscriptions as (
+    update public.subscriptions
+    set checked_at = v_now
+    where id in (
+      select id
+      from public.subscriptions s
+      where checked_at is null
+        or (
+          checked_at < private.watched_until(s)
+          and checked_at < v_now - case
+            when is_live and (status <> 'active' or period_end < v_now or payment_url is not null)
+              then interval '1 hour'
+            else interval '6 hours'
+          end
+        )
+      order by checked_at nulls first
+      limit p_limit
+      for no key update skip locked
+    )
+    returning provider_id
+  ),
+  scans as (
+    update private.cron_state
+    set ran_at = v_now
+    where name like 'scan:%'
+      and (ran_at is null or cursor is not null or ran_at < v_now - interval '15 minutes')
+    returning
+      substr(name, 6) as name,
+      cursor,
+      coalesce((result ->> 'finished_at')::timestamptz, (select min(created_at) from public.orders), v_now) as since
+  )
+  select jsonb_build_object(
+    'ok', true,
+    'order_ids', array(select id from orders),
+    'subscription_ids', array(select provider_id from subscriptions),
+    'scans', array(select to_jsonb(scans) from scans)
+  )
+  into v_answer;
+
+  return v_answer;
+end $$;
+call private.allow('public.claim_reconciliation', 'service_role');
+
+-- Takes a page [{id, status, owner_id}] of the provider's refunds, disputes or subscriptions, where the owner
+-- is the payment or the customer. Saves the cursor, and returns the payments and subscriptions that differ.
+create function public.compare_scan(p_name text, p_items jsonb, p_next_cursor text default null)
+returns jsonb
+language sql security definer set search_path = ''
+as $$
+  update private.cron_state
+  set cursor = p_next_cursor,
+      result = case when p_next_cursor is null then jsonb_build_object('finished_at', private.now()) else result end
+  where name = 'scan:' || p_name;
+
+  select jsonb_build_object(
+    'ok', true,
+    'payment_ids', array(
+      select distinct o.payment_id
+      from jsonb_to_recordset(p_items) i (id text, status text, owner_id text)
+      join public.orders o on o.payment_id = i.owner_id
+      where o.reversals ->> i.id is distinct from i.status
+    ),
+    'subscription_ids', array(
+      select i.id
+      from jsonb_to_recordset(p_items) i (id text, status text, owner_id text)
+      join private.customers c on c.customer_id = i.owner_id
+      where not exists (select from public.subscriptions s where s.provider_id = i.id and s.status = i.status)
+    )
+  )
+$$;
+call private.allow('public.compare_scan', 'service_role');
+
+-- Makes everything due for comparison now.
+create function public.admin_request_reconciliation()
+returns jsonb
+language plpgsql security definer set search_path = ''
+as $$
+begin
+  if not private.is_admin() then
+    return private.denied();
+  end if;
+
+  update public.orders
+  set checked_at = null
+  where id in (
+    select id
+    from public.orders
+    where status in ('open', 'pending')
+    for no key update skip locked
+  );
+
+  update public.subscriptions
+  set checked_at = null
+  where id in (
+    select id
+    from public.subscriptions s
+    where checked_at < private.watched_until(s)
+    for no key update skip locked
+  );
+
+  update private.cron_state
+  set ran_at = null,
+      cursor = null
+  where name like 'scan:%';
+
+  perform private.audit('payments.reconcile', null);
+  return '{"ok": true}';
+end $$;
+call private.allow('public.admin_request_reconciliation', 'authenticated');

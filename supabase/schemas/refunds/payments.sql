@@ -1,0 +1,111 @@
+-- Syncing a payment's refunds and disputes from the provider, and adjusting credits to match.
+
+-- Records how much of an order's payment is refunded or disputed, unless the ticket is stale. `p_payment` is
+-- {id, receipt_url, refunded, disputed, dispute_status, reversals}, with amounts in minor units.
+create function private.apply_payment(p_order_id uuid, p_ticket bigint, p_payment jsonb)
+returns void
+language plpgsql set search_path = ''
+as $$
+declare
+  v_before public.orders;
+  v_order public.orders;
+begin
+  select * into v_before from public.orders where id = p_order_id;
+  if p_payment ->> 'id' is null or p_ticket <= v_before.payment_ticket then
+    return;
+  end if;
+
+  update public.orders
+  set payment_ticket = p_ticket,
+      payment_id = p_payment ->> 'id',
+      receipt_url = private.unless_erased(account_id, coalesce(receipt_url, p_payment ->> 'receipt_url')),
+      amount_refunded = (p_payment ->> 'refunded')::bigint,
+      amount_disputed = (p_payment ->> 'disputed')::bigint,
+      dispute_status = p_payment ->> 'dispute_status',
+      reversals = coalesce(p_payment -> 'reversals', '{}')
+  where id = p_order_id
+  returning * into v_order;
+
+  if v_order.amount_disputed > v_before.amount_disputed then
+    perform private.flag(v_order.account_id, 'chargeback', format(
+      '%s was charged back on order %s.',
+      private.spell_money(v_order.amount_disputed, v_order.currency), v_order.id
+    ));
+    perform private.pause_top_up(v_order.account_id, 'chargeback', p_order_id::text);
+  end if;
+
+  if v_order.amount_refunded > v_before.amount_refunded then
+    update private.refund_requests
+    set status = 'approved'
+    where order_id = p_order_id
+      and status = 'open';
+
+    perform private.notify(
+      v_order.account_id, 'billing', format('refund:%s:%s', p_order_id, v_order.amount_refunded),
+      'Your refund is on its way',
+      format(
+        '%s has been refunded for "%s".',
+        private.spell_money(v_order.amount_refunded, v_order.currency), v_order.name
+      ),
+      '/dashboard/orders'
+    );
+  end if;
+
+  if v_order.reversed_share < v_before.reversed_share then
+    perform private.settle_order(p_order_id, format(
+      case
+        when v_order.amount_disputed < v_before.amount_disputed
+          then 'The dispute over "%s" is closed, and the payment stands'
+        else 'The refund for "%s" did not go through'
+      end,
+      v_order.name
+    ));
+  end if;
+end $$;
+
+-- Moves every account that got credits from an order to the order's clawback target, and brings its plan and
+-- entitlements up to date. The caller holds private.lock_buyer.
+create function private.settle_order(p_order_id uuid, p_why_back text default null)
+returns void
+language plpgsql set search_path = ''
+as $$
+declare
+  v_account_id uuid;
+  v_now timestamptz := private.now();
+begin
+  for v_account_id in
+    select account_id from public.orders where id = p_order_id
+    union
+    select account_id from public.credit_grants where order_id = p_order_id
+  loop
+    -- The buyer is up to date already. A referrer may have credits due to expire, which lowers the target.
+    if v_account_id <> (select account_id from public.orders where id = p_order_id) then
+      perform private.lock_wallet(v_account_id);
+    end if;
+
+    perform private.claw_back(p_order_id, v_account_id, v_now, null, p_why_back);
+    perform private.catch_up(v_account_id, v_now);
+  end loop;
+end $$;
+
+-- Applies a fetched payment to the paid order that it belongs to, and takes or gives back credits to match.
+create function public.sync_payment(p_ticket bigint, p_payment jsonb)
+returns jsonb
+language plpgsql security definer set search_path = ''
+as $$
+declare
+  v_order public.orders;
+begin
+  select * into v_order from public.orders where payment_id = p_payment ->> 'id' and status = 'paid';
+  if not found then
+    return private.refusal('not_found', 'No paid order has this payment.');
+  end if;
+
+  perform private.lock_buyer(v_order.account_id);
+  perform private.lock_wallet(v_order.account_id);
+  perform private.apply_payment(v_order.id, p_ticket, p_payment);
+  perform private.settle_order(v_order.id);
+
+  return '{"ok": true}';
+end $$;
+call private.allow('public.sync_payment', 'service_role');

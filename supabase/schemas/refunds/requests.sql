@@ -1,0 +1,130 @@
+-- A customer's request for a refund, and an admin's decision on it. No credits move here: they are taken back
+-- when the refund is synced; see clawbacks.sql.
+
+-- Records a billing admin's request for a refund, once per order, and notifies the site's admins.
+create function public.request_refund(p_order_id uuid, p_reason text)
+returns jsonb
+language plpgsql security definer set search_path = ''
+as $$
+declare
+  v_order public.orders;
+begin
+  select * into v_order from public.orders where id = p_order_id;
+  if not private.has_role(v_order.account_id, auth.uid(), 'admin') then
+    return private.denied();
+  end if;
+  if coalesce(length(trim(p_reason)), 0) not between 1 and 500 then
+    return private.invalid('reason', 'Say why, in at most 500 characters.');
+  end if;
+  if v_order.status <> 'paid' or v_order.payment_id is null or v_order.reversed_share = 1 then
+    return private.refusal('invalid_request', 'There is nothing to refund on this order.');
+  end if;
+
+  insert into private.refund_requests (order_id, user_id, reason)
+  values (p_order_id, auth.uid(), trim(p_reason))
+  on conflict do nothing;
+  if not found then
+    return private.refusal('duplicate_request', 'A refund has already been asked for on this order.');
+  end if;
+
+  perform private.notify_admins(
+    'refund_request:' || p_order_id,
+    'A customer asks for a refund',
+    format('It is for "%s", %s.', v_order.name, private.spell_money(v_order.amount_paid, v_order.currency)),
+    '/admin/orders/' || p_order_id
+  );
+
+  return '{"ok": true}';
+end $$;
+call private.allow('public.request_refund', 'authenticated');
+
+-- Checks and logs a refund that the app is about to ask the provider for. `p_refunded` is the refunded total
+-- that the admin was looking at, so a second click cannot refund again.
+create function public.admin_authorize_refund(
+  p_order_id uuid,
+  p_amount bigint,
+  p_refunded bigint,
+  p_reason text
+)
+returns jsonb
+language plpgsql security definer set search_path = ''
+as $$
+declare
+  v_order public.orders;
+  v_left bigint;
+begin
+  if not private.is_admin() then
+    return private.denied();
+  end if;
+
+  select * into v_order
+  from public.orders
+  where id = p_order_id
+    and status = 'paid'
+    and payment_id is not null;
+  if not found then
+    return private.refusal('not_found', 'That order has no payment to refund.');
+  end if;
+  if p_refunded is distinct from v_order.amount_refunded then
+    return private.refusal(
+      'duplicate_request',
+      'This order has been refunded since you opened it. Look at it again first.'
+    );
+  end if;
+
+  v_left := v_order.amount_paid - v_order.amount_refunded - v_order.amount_disputed;
+  if p_amount is null or p_amount not between 1 and v_left then
+    return private.invalid(
+      'amount',
+      format('At most %s is left to refund.', private.spell_money(greatest(v_left, 0), v_order.currency))
+    );
+  end if;
+  if private.reason_refusal(p_reason) is not null then
+    return private.reason_refusal(p_reason);
+  end if;
+
+  perform private.audit(
+    'order.refund', v_order.account_id::text, null,
+    jsonb_build_object('order_id', p_order_id, 'amount', private.spell_money(p_amount, v_order.currency)),
+    p_reason
+  );
+
+  return jsonb_build_object('ok', true, 'payment_id', v_order.payment_id);
+end $$;
+call private.allow('public.admin_authorize_refund', 'authenticated');
+
+-- Declines an order's open refund request, and sends the reason to the account.
+create function public.admin_decline_refund(p_order_id uuid, p_reason text)
+returns jsonb
+language plpgsql security definer set search_path = ''
+as $$
+declare
+  v_account_id uuid := (select account_id from public.orders where id = p_order_id);
+begin
+  if not private.is_admin() then
+    return private.denied();
+  end if;
+  if private.reason_refusal(p_reason) is not null then
+    return private.reason_refusal(p_reason);
+  end if;
+
+  update private.refund_requests
+  set status = 'declined',
+      reply = p_reason
+  where order_id = p_order_id
+    and status = 'open';
+  if not found then
+    return private.refusal('not_found', 'This order has no open refund request.');
+  end if;
+
+  perform private.audit(
+    'order.decline_refund', v_account_id::text, null, jsonb_build_object('order_id', p_order_id), p_reason
+  );
+  perform private.notify(
+    v_account_id, 'billing', 'declined:' || p_order_id,
+    'Your refund request was declined', p_reason, '/dashboard/orders'
+  );
+
+  return '{"ok": true}';
+end $$;
+call private.allow('public.admin_decline_refund', 'authenticated');

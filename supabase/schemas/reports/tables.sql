@@ -1,0 +1,37 @@
+-- The totals that cron rolls up from the ledger, for usage charts and the admin's overview.
+
+-- An account's credits spent (net of refunds) and requests, by time slot, operation, member and API key.
+-- private.slot_of defines the slots.
+create table private.usage_totals (
+  account_id uuid not null,
+  slot timestamptz not null,
+  operation text,
+  user_id uuid,
+  api_key_id uuid,
+  credits numeric not null,
+  requests integer not null,
+  id bigint generated always as identity primary key,
+  unique nulls not distinct (account_id, slot, operation, user_id, api_key_id)
+);
+call private.protect('private.usage_totals');
+
+-- The business's metrics by UTC day. Money is in minor units of `currency`. `detail` is an operation or,
+-- for the metric `active`, the accounts' previous active day (see private.unrolled_totals).
+create table private.daily_totals (
+  day date not null,
+  metric text not null,
+  detail text not null default '',
+  currency text not null default '',
+  value numeric not null,
+  primary key (day, metric, detail, currency)
+);
+create index on private.daily_totals (day) where currency <> '';
+call private.protect('private.daily_totals');
+
+-- What sign-ups and payments add to the daily totals, until the next rollup.
+-- They only ever insert here, so they wait for no shared row.
+create table private.pending_totals (
+  like private.daily_totals including defaults,
+  id bigint generated always as identity primary key
+);
+call private.protect('private.pending_totals');

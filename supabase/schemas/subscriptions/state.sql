@@ -1,0 +1,111 @@
+-- Which subscription and plan an account has. Its plan and credits come from paid orders, never from the
+-- subscription's row.
+
+-- Returns the account's subscription that has not ended, leaving out duplicates; null if there is none.
+create function private.live_subscription(p_account_id uuid)
+returns public.subscriptions
+language sql stable set search_path = ''
+as $$
+  select *
+  from public.subscriptions
+  where account_id = p_account_id
+    and is_live
+    and not is_duplicate
+  order by created_at
+  limit 1
+$$;
+
+-- Whether the current period is paid for. False from the end of a period until its renewal is paid, and until
+-- a first bank debit has arrived.
+create function private.is_paid_up(p_subscription_id uuid)
+returns boolean
+language sql stable set search_path = ''
+as $$
+  select exists (
+    select from public.orders where subscription_id = p_subscription_id and period_end > private.now()
+  )
+$$;
+
+-- Whether the account has paid for a lifetime plan that is not fully refunded or charged back.
+create function private.has_lifetime(p_account_id uuid)
+returns boolean
+language sql stable set search_path = ''
+as $$
+  select exists (
+    select
+    from public.orders
+    where account_id = p_account_id
+      and kind = 'lifetime'
+      and status = 'paid'
+      and reversed_share < 1
+  )
+$$;
+
+-- Returns the plan that an account has paid for, if any, and when that may next change. While a renewal is
+-- being charged the plan goes on, but no higher than the one that is being renewed.
+create function private.paid_plan(p_account_id uuid, p_now timestamptz)
+returns table (plan_id uuid, changes_at timestamptz)
+language sql stable set search_path = ''
+as $$
+  select
+    case
+      when o.period_end <= p_now and next_plan.monthly_credits < this_plan.monthly_credits then next_plan.id
+      else o.plan_id
+    end,
+    least(ends.at, case when o.period_end > p_now then o.period_end end)
+  from public.orders o
+  join public.plans this_plan on this_plan.id = o.plan_id
+  left join public.subscriptions s on s.id = o.subscription_id
+  left join public.plan_prices next_price on next_price.id = coalesce(s.scheduled_price_id, s.price_id)
+  left join public.plans next_plan on next_plan.id = next_price.plan_id
+  cross join lateral (
+    select least('infinity', o.period_end + private.renewal_grace(), s.cancel_at, s.ended_at) as at
+  ) ends
+  where o.account_id = p_account_id
+    and o.status = 'paid'
+    and o.reversed_share < 1
+    and ends.at > p_now
+    and not exists (
+      select
+      from public.orders renewal
+      where renewal.subscription_id = o.subscription_id
+        and renewal.period_start >= o.period_end
+    )
+  order by
+    o.kind = 'lifetime' desc,
+    o.period_start desc,
+    -- A change of plan can start at the same instant as its period, but its months are always added later.
+    (select max(id) from private.plan_months where order_id = o.id) desc
+  limit 1
+$$;
+
+-- Queues a job for the app to cancel the account's subscription, `now` or at `period_end`.
+create function private.end_subscription(p_account_id uuid, p_when text)
+returns void
+language sql set search_path = ''
+as $$
+  select private.enqueue(
+    'end_subscription',
+    jsonb_build_object('subscription_id', provider_id, 'when', p_when, 'refund', false),
+    'end:' || provider_id || ':' || p_when
+  )
+  from private.live_subscription(p_account_id)
+  where id is not null
+    and (p_when = 'now' or cancel_at is null)
+$$;
+
+-- Returns why an account cannot start a plan beside the one that it has, or null.
+create function private.second_plan_problem(p_account_id uuid, p_kind public.order_kind)
+returns text
+language sql stable set search_path = ''
+as $$
+  select case
+    when private.has_lifetime(p_account_id)
+      then 'This account already has a lifetime plan.'
+    when id is not null and p_kind = 'plan'
+      then 'This account already has a subscription. Change it on the billing page.'
+    when id is not null and cancel_at is null
+      then 'Cancel your subscription first, then buy the lifetime plan.'
+  end
+  from private.live_subscription(p_account_id)
+$$;

@@ -1,0 +1,144 @@
+-- Inviting people to a team by mail, and accepting an invitation.
+
+-- Mails an invitation. Inviting an address again replaces its earlier invitation.
+create function public.invite_member(p_account_id uuid, p_email text, p_role text)
+returns jsonb
+language plpgsql security definer set search_path = ''
+as $$
+declare
+  v_answer jsonb := private.team_refusal(p_account_id, 'admin');
+  v_email text := lower(trim(p_email));
+  v_id uuid;
+begin
+  v_answer := coalesce(v_answer, private.standing_refusal(private.lock_wallet(p_account_id)));
+  if v_answer is not null then
+    return v_answer;
+  end if;
+
+  if v_email is null
+    or length(v_email) > 254
+    or v_email !~ '^[^\s@,;:<>()"]+@[^\s@,;:<>()"]+\.[^\s@,;:<>()"]+$'
+  then
+    return private.invalid('email', 'Enter one email address.');
+  end if;
+  if p_role is null or p_role not in ('viewer', 'member', 'admin') then
+    return private.invalid('role', 'The role is viewer, member or admin.');
+  end if;
+  if exists (
+    select
+    from public.memberships m
+    join public.profiles p on p.id = m.user_id
+    where m.account_id = p_account_id
+      and lower(p.email) = v_email
+  ) then
+    return private.invalid('email', 'That person is a member already.');
+  end if;
+
+  v_answer := private.count_request(auth.uid(), 'invitations', 100, 86400, private.now());
+  if v_answer ? 'code' then
+    return v_answer;
+  end if;
+
+  delete from private.invitations where account_id = p_account_id and email = v_email;
+
+  insert into private.invitations (account_id, email, role, invited_by)
+  values (p_account_id, v_email, p_role::public.account_role, auth.uid())
+  returning id into v_id;
+
+  perform private.enqueue('mail', jsonb_build_object(
+    'to', v_email,
+    'subject', 'Join ' || private.account_label(p_account_id),
+    'path', '/invitations/' || v_id,
+    -- The mail names the team and the sender, so it is erased when either is.
+    'about', jsonb_build_array(p_account_id, auth.uid()),
+    'body', format(
+      '%s invites you to the team "%s", with the role %s. The link works once, for this address, for 7 days.',
+      private.user_label(auth.uid()), private.account_label(p_account_id), p_role
+    )
+  ));
+
+  return jsonb_build_object('ok', true, 'id', v_id);
+end $$;
+call private.allow('public.invite_member', 'authenticated');
+
+-- Withdraws an invitation.
+create function public.revoke_invitation(p_id uuid)
+returns jsonb
+language plpgsql security definer set search_path = ''
+as $$
+declare
+  v_answer jsonb := private.team_refusal((select account_id from private.invitations where id = p_id), 'admin');
+begin
+  if v_answer is not null then
+    return v_answer;
+  end if;
+
+  delete from private.invitations where id = p_id;
+  return '{"ok": true}';
+end $$;
+call private.allow('public.revoke_invitation', 'authenticated');
+
+-- Returns an invitation to the person invited. It is valid only while its sender still has the right to invite.
+create function public.get_invitation(p_id uuid)
+returns jsonb
+language plpgsql security definer set search_path = ''
+as $$
+declare
+  v_invitation private.invitations := (
+    select i from private.invitations i where id = p_id and expires_at > private.now()
+  );
+begin
+  if not private.has_role(auth.uid(), auth.uid(), 'owner') then
+    return private.denied();
+  end if;
+  if not private.has_role(v_invitation.account_id, v_invitation.invited_by, 'admin') then
+    return private.refusal('not_found', 'This invitation has been used, withdrawn or has expired.');
+  end if;
+  if not exists (
+    select
+    from auth.users
+    where id = auth.uid()
+      and lower(email) = v_invitation.email
+      and email_confirmed_at is not null
+  ) then
+    return private.refusal(
+      'forbidden', 'This invitation is for another address. Sign in with the one that it was sent to.'
+    );
+  end if;
+
+  return jsonb_build_object(
+    'ok', true,
+    'account_id', v_invitation.account_id,
+    'team_name', private.account_label(v_invitation.account_id),
+    'role', v_invitation.role
+  );
+end $$;
+call private.allow('public.get_invitation', 'authenticated');
+
+-- Uses up an invitation and makes the caller a member.
+create function public.accept_invitation(p_id uuid)
+returns jsonb
+language plpgsql security definer set search_path = ''
+as $$
+declare
+  v_answer jsonb;
+begin
+  perform private.lock_accounts((select account_id from private.invitations where id = p_id));
+  v_answer := public.get_invitation(p_id);
+  if v_answer ? 'code' then
+    return v_answer;
+  end if;
+
+  with used as (
+    delete from private.invitations
+    where id = p_id
+    returning account_id, role
+  )
+  insert into public.memberships (account_id, user_id, role)
+  select account_id, auth.uid(), role
+  from used
+  on conflict do nothing;
+
+  return v_answer;
+end $$;
+call private.allow('public.accept_invitation', 'authenticated');

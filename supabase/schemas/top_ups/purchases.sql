@@ -1,0 +1,170 @@
+-- Making auto top-up purchases. A fall below the level records one order and one job, in the transaction of
+-- the spend that caused it.
+
+-- Pauses auto top-up, if it is on, and tells the account's owners and admins why.
+create function private.pause_top_up(p_account_id uuid, p_reason text, p_key text)
+returns void
+language plpgsql set search_path = ''
+as $$
+begin
+  update public.top_ups
+  set paused_reason = p_reason
+  where account_id = p_account_id
+    and enabled;
+  if not found then
+    return;
+  end if;
+
+  perform private.notify(
+    p_account_id,
+    'billing',
+    format('top_up:%s:%s', p_reason, p_key),
+    'Auto top-up is paused',
+    case p_reason
+      when 'declined' then
+        'Your card was declined. Save another card on the billing page, or resume there to try this one again.'
+      when 'authentication_required' then
+        'Your bank wants to confirm the payment with you. Save your card again on the billing page to resume.'
+      when 'chargeback' then
+        'A payment was charged back, so nothing more is bought until you resume on the billing page.'
+      else
+        'The pack that you chose has changed or is no longer sold. Confirm a pack on the billing page to resume.'
+    end,
+    '/dashboard/billing'
+  );
+end $$;
+
+-- Orders the pack and queues its payment, if the account's rule calls for a top-up now.
+create function private.start_top_up(p_account_id uuid)
+returns void
+language plpgsql set search_path = ''
+as $$
+declare
+  v_month timestamptz := date_trunc('month', private.now(), 'UTC');
+  v_rule public.top_ups;
+  v_order public.orders;
+begin
+  select t.* into v_rule
+  from public.top_ups t
+  join public.credit_balances b using (account_id)
+  join public.accounts a on a.id = t.account_id
+  where t.account_id = p_account_id
+    and t.enabled
+    and t.armed
+    and t.paused_reason is null
+    and t.payment_method_id is not null
+    and b.balance < t.level
+    and a.status = 'active'
+    and a.deleted_at is null;
+  if not found then
+    return;
+  end if;
+
+  if exists (
+    select
+    from public.orders
+    where account_id = p_account_id
+      and kind = 'top_up'
+      and status in ('open', 'pending')
+  ) then
+    return;
+  end if;
+
+  if v_rule.monthly_limit <= (
+    select count(*)
+    from public.orders
+    where account_id = p_account_id
+      and kind = 'top_up'
+      and status = 'paid'
+      and created_at >= v_month
+  ) then
+    update public.top_ups
+    set waits_until = private.add_months(v_month, 1)
+    where account_id = p_account_id
+      and waits_until is null;
+
+    return;
+  end if;
+
+  if not exists (
+    select
+    from public.packs p, public.settings s
+    where p.id = v_rule.pack_id
+      and not p.archived
+      and p.price <= v_rule.price
+      and s.currency = v_rule.currency
+      and p.credits + p.bonus_credits >= v_rule.credits
+  ) then
+    perform private.pause_top_up(p_account_id, 'pack_changed', v_rule.consented_at::text);
+    return;
+  end if;
+
+  v_order := private.order_pack(p_account_id, null, v_rule.pack_id, 'top_up');
+
+  update public.top_ups
+  set armed = false,
+      waits_until = null
+  where account_id = p_account_id;
+
+  perform private.enqueue('top_up', jsonb_build_object('order_id', v_order.id), 'top_up:' || v_order.id);
+end $$;
+
+-- Starts the top-ups that the monthly limit put off, once the next month has begun.
+create function private.start_waiting_top_ups(p_limit integer)
+returns void
+language plpgsql set search_path = ''
+as $$
+declare
+  v_account_id uuid;
+begin
+  for v_account_id in
+    select account_id
+    from public.credit_balances
+    -- As a subquery, the clock is read once and not for each row.
+    where account_id in (select account_id from public.top_ups where waits_until <= (select private.now()))
+    limit p_limit
+    for no key update skip locked
+  loop
+    update public.top_ups set waits_until = null where account_id = v_account_id;
+    perform private.lock_wallet(v_account_id);
+    perform private.start_top_up(v_account_id);
+  end loop;
+end $$;
+
+-- Ties a top-up to the first payment that is made for it, and returns its current state. Only that payment
+-- is ever confirmed, and a payment succeeds at most once: so however often the job runs, there is one charge.
+create function public.prepare_top_up(p_order_id uuid, p_payment_id text default null)
+returns jsonb
+language plpgsql security definer set search_path = ''
+as $$
+declare
+  v_order public.orders;
+begin
+  perform private.lock_accounts((select account_id from public.orders where id = p_order_id));
+
+  update public.orders
+  set payment_id = coalesce(payment_id, p_payment_id)
+  where id = p_order_id
+    and kind = 'top_up'
+  returning * into v_order;
+  if not found then
+    return private.refusal('not_found', 'That top-up does not exist.');
+  end if;
+
+  return private.buyer_json(v_order.account_id) || jsonb_build_object(
+    'order', to_jsonb(v_order),
+    -- Null once the charge is no longer wanted.
+    'payment_method_id', (
+      select t.payment_method_id
+      from public.top_ups t
+      join public.accounts a on a.id = t.account_id
+      where a.id = v_order.account_id
+        and v_order.status = 'open'
+        and t.enabled
+        and t.paused_reason is null
+        and a.status = 'active'
+        and a.deleted_at is null
+    )
+  );
+end $$;
+call private.allow('public.prepare_top_up', 'service_role');
