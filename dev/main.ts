@@ -1,13 +1,14 @@
 // `npm run dev` and, with --no-app, `npm run stack`.
 import { once } from 'node:events';
-import { createWriteStream } from 'node:fs';
+import { createWriteStream, existsSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { styleText } from 'node:util';
 import { createApp } from './stack/app.ts';
-import type { StackEnv } from './stack/env.ts';
+import { unfinishedMark } from './stack/local-dir.ts';
 import { DEFAULT_PORT, readSettings } from './stack/settings.ts';
 import { StackError } from './stack/stack-error.ts';
-import { startStack, type Stack } from './stack/start-stack.ts';
+import { startStack, type Stack, type StackOptions } from './stack/start-stack.ts';
 
 const withApp = !process.argv.includes('--no-app');
 const shutdown = new AbortController();
@@ -23,15 +24,16 @@ await run().catch(fail);
 process.exit();
 
 async function run(): Promise<void> {
-  const { demoData, ...settings } = readSettings();
-  const stack = await startStack({
+  const settings = readSettings();
+  const options: StackOptions = {
     ...settings,
     cron: true,
-    seed: demoData ? seed : undefined,
     signal: shutdown.signal,
     onProgress: showStep,
+    onSqlChange: showSqlChange,
     onCrash: fail,
-  });
+  };
+  let stack = await startStack(options);
   const app = createApp({
     mode: 'dev',
     port: stack.port,
@@ -53,16 +55,21 @@ async function run(): Promise<void> {
       await Promise.race([app.start(), stopRequested]);
     }
     if (!shutdown.signal.aborted) await showSummary(stack, settings.dir);
-    await stopRequested;
+    // `npm run db:reset` asks for a new database. The services keep their ports, so the app can stay.
+    const isResetWanted = (): boolean =>
+      Boolean(stack.env.DATABASE_URL) && existsSync(unfinishedMark(settings.dir));
+    while (!shutdown.signal.aborted) {
+      if (isResetWanted()) {
+        await stack.stop();
+        stack = await startStack({ ...options, isAppRunning: true });
+        await showSummary(stack, settings.dir);
+      }
+      await sleep(100);
+    }
   } finally {
     await app.stop();
     await stack.stop();
   }
-}
-
-async function seed(env: StackEnv): Promise<void> {
-  const { seedDemoData } = await import('./demo/seed.ts');
-  await seedDemoData(env);
 }
 
 /** Everything goes to the file. The terminal is spared the line for each request, of which polling makes many. */
@@ -77,6 +84,11 @@ function showAppOutput(logFile: string): (text: string) => void {
 
 function showStep(step: string): void {
   console.log(styleText('dim', `  ${step}…`));
+}
+
+function showSqlChange(news: string | Error): void {
+  if (typeof news === 'string') console.log(`  ${news}`);
+  else console.error(`\n${styleText('red', news.message)}\n`);
 }
 
 async function showSummary({ env, hasDemoData }: Stack, dir: string): Promise<void> {

@@ -1,118 +1,27 @@
-// Runs the real `npm run stack`, in a copy of the project: its migrations can be broken at will, and
-// the developer's .env.local is not in it.
-import { spawn, type ChildProcess } from 'node:child_process';
+// The real `npm run stack`.
 import { once } from 'node:events';
-import {
-  appendFileSync,
-  cpSync,
-  existsSync,
-  mkdirSync,
-  mkdtempSync,
-  readFileSync,
-  rmSync,
-  symlinkSync,
-  writeFileSync,
-} from 'node:fs';
+import { appendFileSync, existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
-import { parseEnv } from 'node:util';
-import { createClient, type SupabaseClient } from '@supabase/supabase-js';
 import { createTransport } from 'nodemailer';
-import postgres from 'postgres';
-import { afterEach, beforeEach, expect, test } from 'vitest';
-import type { StackEnv } from '../dev/stack/env.ts';
-import { poll } from '../dev/stack/poll.ts';
+import { expect, test } from 'vitest';
 import { claimPort, HOST, type Ports } from '../dev/stack/ports.ts';
-import { projectRoot } from '../dev/stack/project.ts';
+import {
+  cleanup,
+  expectFailure,
+  inProject,
+  port,
+  query,
+  runStack,
+  startReady,
+  stop,
+  supabase,
+  waitForOutput,
+  withProjectCopy,
+} from './support/project-copy.ts';
+
+withProjectCopy();
 
 const login = { email: 'ada@example.com', password: 'long enough' };
-const copied = [
-  'package.json',
-  'package-lock.json',
-  'dev/main.ts',
-  'dev/stack',
-  'dev/stripe',
-  'lib',
-  'scripts',
-  'supabase',
-];
-
-interface Run {
-  npm: ChildProcess;
-  exitCode: Promise<number | null>;
-  output(): string;
-  isOver(): boolean;
-}
-
-let cleanup: AsyncDisposableStack;
-let project: string;
-let port: number;
-
-const inProject = (path: string): string => join(project, path);
-
-beforeEach(async () => {
-  cleanup = new AsyncDisposableStack();
-  // With a space in its name, and, like any folder from mkdtemp, closed to other users.
-  project = mkdtempSync(join(tmpdir(), 'tillbook copy-'));
-  cleanup.defer(() => rmSync(project, { recursive: true, force: true }));
-  for (const path of copied) cpSync(join(projectRoot, path), inProject(path), { recursive: true });
-  symlinkSync(join(projectRoot, 'node_modules'), inProject('node_modules'));
-  port = await claimPort(cleanup);
-});
-
-afterEach(() => cleanup.disposeAsync());
-
-function runStack(env: Record<string, string> = {}): Run {
-  const npm = spawn('npm', ['run', 'stack'], {
-    cwd: project,
-    detached: true,
-    env: {
-      PATH: process.env.PATH,
-      HOME: process.env.HOME,
-      NODE_ENV: 'test',
-      PORT: String(port),
-      DEMO_DATA: '0',
-      ...env,
-    },
-  });
-  let output = '';
-  let isOver = false;
-  for (const stream of [npm.stdout, npm.stderr]) stream.on('data', (text) => (output += String(text)));
-  // The pipes close only when the stack itself has ended, which can be later than npm.
-  const exitCode = once(npm, 'close').then(() => {
-    isOver = true;
-    return npm.exitCode;
-  });
-  cleanup.defer(async () => {
-    npm.kill('SIGTERM');
-    await exitCode;
-  });
-  return { npm, exitCode, output: () => output, isOver: () => isOver };
-}
-
-async function waitForOutput(run: Run, text: string): Promise<void> {
-  await poll(() => run.isOver() || run.output().includes(text), 90_000);
-  expect(run.output()).toContain(text);
-}
-
-async function startReady(overrides: Record<string, string> = {}): Promise<Run & { env: StackEnv }> {
-  const run = runStack(overrides);
-  await waitForOutput(run, 'Ready.');
-  const file = inProject(`${overrides.LOCAL_DIR ?? '.local'}/env`);
-  return { ...run, env: parseEnv(readFileSync(file, 'utf8')) as StackEnv };
-}
-
-async function stop(run: Run): Promise<void> {
-  run.npm.kill('SIGTERM');
-  await run.exitCode;
-}
-
-async function expectFailure(run: Run, message: string): Promise<void> {
-  expect(await run.exitCode).toBe(1);
-  expect(run.output()).toContain(message);
-  expect(run.output()).not.toMatch(/^\s+at /m);
-}
 
 function servicePorts(): number[] {
   return Object.values(JSON.parse(readFileSync(inProject('.local/ports.json'), 'utf8')) as Ports);
@@ -126,21 +35,6 @@ async function listeningPorts(host = HOST): Promise<number[]> {
     socket.destroy();
   }
   return listening;
-}
-
-function supabase(env: StackEnv, key = env.NEXT_PUBLIC_SUPABASE_PUBLISHABLE_KEY): SupabaseClient {
-  return createClient(env.NEXT_PUBLIC_SUPABASE_URL, key, {
-    auth: { persistSession: false, autoRefreshToken: false },
-  }) as SupabaseClient;
-}
-
-async function query(env: StackEnv, text: string): Promise<unknown[]> {
-  const sql = postgres(env.DATABASE_URL);
-  try {
-    return [...(await sql.unsafe(text))];
-  } finally {
-    await sql.end();
-  }
 }
 
 test('it writes the env file, serves loopback only, and leaves nothing after SIGTERM', async () => {

@@ -22,8 +22,13 @@ export interface GatewayOptions {
   oauth: OAuthClients;
 }
 
+export interface Gateway extends Service {
+  /** Reads the tables and functions again, after they have changed. */
+  reload?(): Promise<unknown>;
+}
+
 /** Supabase's Auth and Data APIs, in this process. */
-export function createGateway(options: GatewayOptions): Service {
+export function createGateway(options: GatewayOptions): Gateway {
   let app: App | undefined;
   const http = createHttpService(options.port, (request) => {
     // The rest of @supabase/lite includes /_system, which shows the database's password.
@@ -42,11 +47,12 @@ export function createGateway(options: GatewayOptions): Service {
       await app?.connection.close();
       app = undefined;
     },
+    reload: async () => app?.connection.introspect({ useCache: false }),
   };
 }
 
 /** The same in a process of its own, for tests that kill it. */
-export function createGatewayProcess(options: GatewayOptions): Service {
+export function createGatewayProcess(options: GatewayOptions): Gateway {
   return createProcessService({
     name: 'The Supabase gateway',
     command: () => ({

@@ -31,9 +31,14 @@ export async function openLocalDir(dir: string, cleanup: AsyncDisposableStack): 
     postgres: join(root, 'postgres'),
     stripe: join(root, 'stripe.jsonl'),
     mail: join(root, 'mail'),
-    unfinished: join(root, 'first-start-unfinished'),
+    unfinished: unfinishedMark(root),
     demoSeeded: join(root, 'demo-seeded'),
   };
+}
+
+/** While this file exists the folder's database counts for nothing, so writing it also asks for a new one. */
+export function unfinishedMark(root: string): string {
+  return join(root, 'first-start-unfinished');
 }
 
 /**

@@ -1,6 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { parseEnv } from 'node:util';
+import type { StackEnv } from './env.ts';
 import type { OAuthClients } from './gateway.ts';
 import { projectRoot } from './project.ts';
 import { StackError } from './stack-error.ts';
@@ -11,7 +12,8 @@ export interface Settings {
   dir: string;
   port: number;
   confirmEmail: boolean;
-  demoData: boolean;
+  /** Adds the demo data, unless DEMO_DATA is 0. */
+  seed?: (env: StackEnv) => Promise<void>;
   oauth: OAuthClients;
   realValues: NodeJS.Dict<string>;
 }
@@ -41,8 +43,13 @@ export function readSettings(): Settings {
     dir: resolve(projectRoot, read('LOCAL_DIR') ?? '.local'),
     port: Number(port),
     confirmEmail: read('CONFIRM_EMAIL') === '1',
-    demoData: read('DEMO_DATA') !== '0',
+    seed: read('DEMO_DATA') === '0' ? undefined : seed,
     oauth,
     realValues,
   };
+}
+
+async function seed(env: StackEnv): Promise<void> {
+  const { seedDemoData } = await import('../demo/seed.ts');
+  await seedDemoData(env);
 }

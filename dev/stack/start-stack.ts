@@ -1,4 +1,5 @@
 import { existsSync } from 'node:fs';
+import { watchSql, type Report } from '../database/watch.ts';
 import { bootstrapDatabase } from './bootstrap.ts';
 import { startCron } from './cron.ts';
 import { localEnv, withRealServices, writeEnvFile, type StackEnv } from './env.ts';
@@ -17,8 +18,12 @@ export interface StackOptions {
   dir: string;
   /** The app's port, by default a free one. Starting the app is up to the caller. */
   port?: number;
+  /** The caller's app is on that port already. */
+  isAppRunning?: boolean;
   confirmEmail?: boolean;
   cron?: boolean;
+  /** Keeps the database in step with supabase/schemas and supabase/migrations, and reports here. */
+  onSqlChange?: Report;
   oauth?: OAuthClients;
   /** The contents of .env.local: a real service named there is used in place of the local one. */
   realValues?: NodeJS.Dict<string>;
@@ -61,7 +66,8 @@ async function startServices(options: StackOptions, cleanup: AsyncDisposableStac
 
   const dir = await openLocalDir(options.dir, cleanup);
   await stopAbandonedPostgres(dir.postgres);
-  const port = await (options.port ? requireFreePort(options.port) : claimPort(cleanup));
+  const port = options.port ?? (await claimPort(cleanup));
+  if (options.port && !options.isAppRunning) await requireFreePort(port);
   const ports = await claimServicePorts(dir.root, cleanup);
   const secrets = loadSecrets(dir.root);
   const env = withRealServices(localEnv(port, ports, secrets), options.realValues ?? {});
@@ -111,6 +117,9 @@ async function startServices(options: StackOptions, cleanup: AsyncDisposableStac
   if (env.DATABASE_URL) {
     step('Starting the Supabase gateway');
     await run(gateway);
+    const { onSqlChange: report } = options;
+    if (report)
+      cleanup.use(await watchSql({ dataDir: dir.postgres, url: env.DATABASE_URL, gateway, report }));
   }
   if (options.cron) cleanup.use(startCron(env.SITE_URL, env.CRON_SECRET));
 

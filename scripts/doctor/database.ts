@@ -1,11 +1,11 @@
-import { readdirSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { readFileSync } from 'node:fs';
+import { basename } from 'node:path';
 import { z } from 'zod';
+import { migrationFiles, schemaFiles } from '../../dev/database/files';
 import { call } from '../../lib/supabase/call';
 import { serviceClient } from '../../lib/supabase/clients';
 import { fail, found, warn, type Finding } from './finding';
 
-const MIGRATIONS = join(import.meta.dirname, '../../supabase/migrations');
 const names = z.array(z.string());
 
 const installation = z.object({
@@ -23,25 +23,21 @@ function describeInstallation(): Promise<z.output<typeof installation>> {
   return call(serviceClient(), 'describe_installation', {}, installation);
 }
 
-function migrationFiles(): string[] {
-  return readdirSync(MIGRATIONS)
-    .filter((name) => name.endsWith('.sql'))
-    .sort();
-}
-
 export async function checkMigrations(): Promise<Finding[]> {
   const { migrations } = await describeInstallation();
-  const missing = migrationFiles().filter((file) => !migrations.includes(file.split('_')[0] ?? ''));
+  const missing = migrationFiles()
+    .map((file) => basename(file))
+    .filter((file) => !migrations.includes(file.split('_')[0] ?? ''));
   return found(
     missing.length > 0 && fail(`Not applied: ${missing.join(', ')}.`, 'Run `npx supabase db push --remote`.'),
   );
 }
 
-/** The migrations say who may do what, in their calls to private.allow and private.protect. */
+/** The schemas say who may do what, in their grants and their calls to private.allow and private.protect. */
 export async function checkPrivileges(): Promise<Finding[]> {
   const { functions, tables, private_users } = await describeInstallation();
-  const source = migrationFiles()
-    .map((file) => readFileSync(join(MIGRATIONS, file), 'utf8'))
+  const source = schemaFiles()
+    .map((file) => readFileSync(file, 'utf8'))
     .join('\n');
   const allowed = new Map(
     [...source.matchAll(/call private\.allow\('([\w.]+)', '([\w, ]+)'\)/g)].map(([, name, roles]) => [
@@ -51,6 +47,12 @@ export async function checkPrivileges(): Promise<Finding[]> {
   );
   const isProtected = (table: string): boolean =>
     source.includes(`private.protect('${table}')`) || source.includes(`private.show_to_members('${table}')`);
+  const writeGrants = [
+    ...source.matchAll(/^grant [^;]*?\b(?:insert|update|delete|all)\b[^;]*? on ([^;]+?)\s+to ([^;]+);/gim),
+  ];
+  const mayWrite = (table: string, role: string): boolean =>
+    (role !== 'anon' && source.includes(`private.let_members_write('${table}')`)) ||
+    writeGrants.some(([, on = '', to = '']) => on.split(/[\s,]+/).includes(table) && to.includes(role));
 
   return found(
     ...functions.map(({ name, callers }) => {
@@ -65,8 +67,7 @@ export async function checkPrivileges(): Promise<Finding[]> {
       );
     }),
     ...tables.flatMap(({ name, has_rls, writers }) => {
-      // Only the catalogue is the service's to write; credits move through functions.
-      const unwanted = writers.filter((role) => role !== 'service_role' || name.startsWith('public.credit_'));
+      const unwanted = writers.filter((role) => !mayWrite(name, role));
       return [
         !has_rls &&
           fail(`${name} has row level security off.`, `Run: alter table ${name} enable row level security;`),
@@ -99,7 +100,7 @@ export async function checkStore(): Promise<Finding[]> {
     Math.abs(minutesOff) > 5 &&
       warn(
         `private.now() is ${minutesOff} minutes off this machine’s clock.`,
-        'Unless you moved the sandbox’s clock, define it again as the first migration does.',
+        'Unless you moved the sandbox’s clock, define it again as supabase/schemas/core/setup.sql does.',
       ),
   );
 }

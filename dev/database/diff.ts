@@ -1,0 +1,52 @@
+// Turns the difference between two databases into migration files.
+import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { basename, join } from 'node:path';
+import { runSupabaseCli } from '../stack/supabase-cli.ts';
+import { migrationFiles, supabaseDir } from './files.ts';
+import type { Database } from './scratch.ts';
+import type { Statement } from './statements.ts';
+
+/** The SQL that makes one database like another, rows apart. It is empty if they are alike. */
+export async function diffDatabases(from: Database, to: Database): Promise<string> {
+  const dir = mkdtempSync(join(tmpdir(), 'tillbook-diff-'));
+  try {
+    const file = join(dir, 'diff.sql');
+    const args = ['db', 'diff', '--from', from.url, '--to', to.url, '--output', file];
+    await runSupabaseCli(args, 'The databases could not be compared.');
+    return existsSync(file) ? readFileSync(file, 'utf8').trim() : '';
+  } finally {
+    rmSync(dir, { recursive: true, force: true });
+  }
+}
+
+const NEW_ENUM_VALUE = /^ALTER TYPE \S+ ADD VALUE .*;$\n*/gm;
+
+/** Returns the files. They are two if an enum gains a value, which the transaction that adds it may not use. */
+export function writeMigration(name: string, script: string): string[] {
+  const parts: [string, string][] = [
+    [`${name}_enum_values`, script.match(NEW_ENUM_VALUE)?.join('') ?? ''],
+    [name, script.replace(NEW_ENUM_VALUE, '')],
+  ];
+  return parts
+    .filter(([, text]) => !/^(SET local .*|\s)*$/.test(text))
+    .map(([fileName, text]) => {
+      const file = join(supabaseDir, 'migrations', `${nextVersion()}_${fileName}.sql`);
+      writeFileSync(file, `-- Generated from supabase/schemas by \`npm run db:diff\`.\n\n${text.trim()}\n`);
+      return file;
+    });
+}
+
+/** The time in UTC, unless a migration is dated later: a new one must run last. */
+function nextVersion(): bigint {
+  const now = BigInt(new Date().toISOString().replace(/\D/g, '').slice(0, 14));
+  const versions = migrationFiles().map((file) => BigInt(basename(file).replace(/\D.*/, '')));
+  return versions.reduce((next, version) => (version >= next ? version + 1n : next), now);
+}
+
+/** Whether a statement that the diff wrote can lose stored values. A rename is a drop to it, and so is here. */
+export function dropsData({ text }: Statement): boolean {
+  return /^(DROP (TABLE|SEQUENCE|SCHEMA|EXTENSION)\b|ALTER (TABLE|TYPE) \S+\s+(DROP (COLUMN|ATTRIBUTE)|ALTER COLUMN \S+ TYPE)\b)/.test(
+    text,
+  );
+}
