@@ -1,7 +1,9 @@
-// Who may call each function. They are listed from the catalogue, so a new one fails until it is classified here.
+// Who may call each function. They are listed from the catalogue, so a new one fails until it is classified:
+// ours here, and a builder's in supabase/tests/access.
 import { randomUUID } from 'node:crypto';
 import type { SupabaseClient } from '@supabase/supabase-js';
 import { beforeAll, expect, test } from 'vitest';
+import { builderFunctions, builderPolicyFunctions, type Caller } from '../../tests/support/access-rules.ts';
 import {
   add,
   anon,
@@ -20,8 +22,6 @@ import { signUp, signUpAdmin, type TestUser } from '../../tests/support/users.ts
 
 // The gateway prints every call that Postgres denies. In a process of its own, that stays out of the report.
 withDatabase({ gatewayProcess: true });
-
-type Caller = 'anon' | 'stranger' | 'owner' | 'admin' | 'service';
 
 const kinds: Record<string, { callers: Caller[]; names: string }> = {
   anyone: { callers: ['anon', 'stranger', 'owner', 'admin', 'service'], names: 'get_catalogue' },
@@ -147,7 +147,10 @@ function outcome(name: string, { http, code }: Answer): string {
 
 test('every function in the public schema is classified, once', async () => {
   const rows = await sql`select proname from pg_proc where pronamespace = 'public'::regnamespace`;
-  expect(functions.map(({ name }) => name).sort()).toEqual(rows.map((row) => row.proname).sort());
+  const names = [...functions.map(({ name }) => name), ...builderFunctions.map(([name]) => name)];
+  expect(names.sort(), 'Say who may call yours in supabase/tests/access; see docs/database.md').toEqual(
+    rows.map((row) => row.proname).sort(),
+  );
 });
 
 test.each(functions)('$name is for $kind', async ({ name, callers }) => {
@@ -201,9 +204,11 @@ test('no function is open to everyone by default, and the private ones only to t
     where grantee <> proowner
       and (pronamespace = 'private'::regnamespace or (pronamespace = 'public'::regnamespace and grantee = 0))
     order by 1`;
-  expect(rows.map((row) => row.grant)).toEqual([
+  const builders = builderPolicyFunctions.map((name) => `${name} authenticated`);
+  expect(rows.map((row) => row.grant).filter((grant) => !builders.includes(grant))).toEqual([
     'private.is_admin authenticated',
     'private.my_accounts authenticated',
+    'private.my_writable_accounts authenticated',
   ]);
 });
 

@@ -1,6 +1,8 @@
-// Who may read and write each table. They are listed from the catalogue, so a new one fails until it is classified here.
+// Who may read and write each table. They are listed from the catalogue, so a new one fails until it is classified:
+// ours here, and a builder's in supabase/tests/access.
 import type { SupabaseClient } from '@supabase/supabase-js';
 import { beforeAll, expect, test } from 'vitest';
+import { builderTables } from '../../tests/support/access-rules.ts';
 import {
   anon,
   buyPack,
@@ -83,7 +85,10 @@ const relations = (schema: string) => sql`
   where relnamespace = ${schema}::regnamespace and relkind in ('r', 'p', 'v', 'm', 'f') order by 1`;
 
 test('every table and view in the public schema is classified', async () => {
-  expect((await relations('public')).map(({ name }) => name).sort()).toEqual(tables);
+  expect(
+    (await relations('public')).map(({ name }) => name).sort(),
+    'Say who may use yours in supabase/tests/access; see docs/database.md',
+  ).toEqual([...tables, ...builderTables.map(([name]) => name)].sort());
 });
 
 test('row level security is on for every table, and no public view goes around it', async () => {

@@ -1,0 +1,29 @@
+// What a builder says about their own tables and functions, in files of supabase/tests/access. See docs/database.md.
+import { globSync } from 'node:fs';
+import { join } from 'node:path';
+import { projectRoot } from '../../dev/stack/project.ts';
+import type { TestUser } from './users.ts';
+
+/** `owner` is the user whose row or account it is, and `admin` is one of the store's. */
+export type Caller = 'anon' | 'stranger' | 'owner' | 'admin' | 'service';
+
+type Values = (owner: TestUser) => object | Promise<object>;
+
+export interface AccessRules {
+  tables?: Record<
+    string,
+    { row: Values } & Partial<Record<'select' | 'insert' | 'update' | 'delete', Caller[]>>
+  >;
+  functions?: Record<string, { callers: Caller[]; args?: Values }>;
+  /** Functions of the private schema that `authenticated` may call, because a policy does. */
+  policyFunctions?: string[];
+}
+
+const files = globSync('supabase/tests/access/*.ts', { cwd: projectRoot });
+const rules: AccessRules[] = await Promise.all(
+  files.map(async (file) => (await import(/* @vite-ignore */ join(projectRoot, file))).default),
+);
+
+export const builderTables = rules.flatMap(({ tables = {} }) => Object.entries(tables));
+export const builderFunctions = rules.flatMap(({ functions = {} }) => Object.entries(functions));
+export const builderPolicyFunctions = rules.flatMap(({ policyFunctions = [] }) => policyFunctions);
