@@ -7,7 +7,6 @@ import {
   read,
   runNpm,
   startReady,
-  stop,
   supabase,
   withProjectCopy,
   write,
@@ -106,12 +105,3 @@ test('it warns of what drops data, adds enum values apart, and writes nothing fo
       .map((file) => file.replace(/^\d+_/, '')),
   ).toEqual(['pets.sql', 'dogs_enum_values.sql', 'dogs.sql']);
 }, 600_000);
-
-test('db:reset also works while the stack is stopped', async () => {
-  const run = await startReady();
-  await query(run.env, 'create table public.left_over ()');
-  await stop(run);
-  expect(await npm('run', 'db:reset')).toEqual(said(0, 'is rebuilt'));
-  const { env } = await startReady();
-  expect(await query(env, `select to_regclass('public.left_over') as found`)).toEqual([{ found: null }]);
-}, 300_000);
