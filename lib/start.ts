@@ -1,6 +1,5 @@
 import { env } from '@/lib/env';
-import { runJobsAfterResponse } from '@/lib/jobs/after-response';
-import { onJobsQueued } from '@/lib/supabase/jobs-queued';
+import { listenForJobs } from '@/lib/jobs/after-response';
 
 /** Runs once before the server takes requests: bad settings stop it here, with the reason. */
 export function start(): void {
@@ -10,5 +9,5 @@ export function start(): void {
     console.error(error instanceof Error ? error.message : error);
     process.exit(1);
   }
-  onJobsQueued(runJobsAfterResponse);
+  listenForJobs();
 }

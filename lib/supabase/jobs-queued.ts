@@ -1,4 +1,4 @@
-// Jobs use the database clients, so the clients cannot import the jobs: lib/start.ts sets a listener instead.
+// Jobs use the database clients, so the clients cannot import the jobs: lib/jobs sets a listener instead.
 // It is kept on the global object because Next gives the start-up code, routes and pages each a copy of a module.
 const LISTENER = Symbol.for('tillbook.jobsQueued');
 const shared = globalThis as { [LISTENER]?: () => void };
