@@ -32,6 +32,20 @@ const mayNotImport = (folder, others) => ({
   },
 });
 
+/** The shared base of lib, lowest first. Each layer may import itself and those before it, and never a feature. */
+const baseLayers = [
+  ['env.ts', 'site.ts', 'format', 'refusal.ts', 'refusal-schemas.ts'],
+  ['log.ts', 'signing.ts'],
+  ['supabase'],
+  ['http'],
+];
+const baseZones = baseLayers.map((layer, index) => ({
+  target: layer.map((name) => `lib/${name}`),
+  from: 'lib',
+  except: baseLayers.slice(0, index + 1).flat(),
+  message: 'The shared base imports no feature, and no layer above its own. See docs/architecture.md.',
+}));
+
 export default defineConfig(
   globalIgnores(['.next*', '.local*', 'test-results', 'next-env.d.ts', 'lib/supabase/database.types.ts']),
   next,
@@ -53,5 +67,14 @@ export default defineConfig(
   mayNotImport('app', []),
   mayNotImport('components', ['app']),
   mayNotImport('lib', ['app', 'components']),
+  {
+    files: ['lib/**'],
+    ignores: tests,
+    rules: {
+      // The SCC shortcut reads files from disk, and so misses a cycle in text that is not saved yet.
+      'import/no-cycle': ['error', { ignoreExternal: true, disableScc: true }],
+      'import/no-restricted-paths': ['error', { basePath: import.meta.dirname, zones: baseZones }],
+    },
+  },
   { files: ['lib/env.ts'], rules: { 'no-restricted-properties': 'off' } },
 );
