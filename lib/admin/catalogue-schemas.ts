@@ -49,12 +49,12 @@ export const ruleForm = field
   .transform(withoutBlanks);
 
 function withoutBlanks(form: object): object {
-  const tidy = (value: unknown): unknown =>
-    Array.isArray(value) ? value.map(tidy) : isPlainObject(value) ? withoutBlanks(value) : value;
+  const clean = (value: unknown): unknown =>
+    Array.isArray(value) ? value.map(clean) : isPlainObject(value) ? withoutBlanks(value) : value;
   const kept = Object.entries(form).filter(([, item]) =>
     Array.isArray(item) ? item.length > 0 : Boolean(item) || item === 0,
   );
-  return Object.fromEntries(kept.map(([name, item]) => [name, tidy(item)]));
+  return Object.fromEntries(kept.map(([name, item]) => [name, clean(item)]));
 }
 
 export const usageForm = field.encoded(z.record(z.string(), quantity)).transform(withoutBlanks);

@@ -8,7 +8,7 @@ export function siteUrl(path: string): string {
 export function localPath(target: unknown, fallback = '/dashboard'): string {
   const base = 'http://site.invalid';
   const url = typeof target === 'string' && target.startsWith('/') ? URL.parse(target, base) : null;
-  // "/.//host" stays on the site here, and leaves it once a browser reads the tidied path.
+  // "/.//host" stays on the site here, and leaves it once a browser reads the normalised path.
   return url?.origin === base && !url.pathname.startsWith('//') ? url.pathname + url.search : fallback;
 }
 

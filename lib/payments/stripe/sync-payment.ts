@@ -10,7 +10,7 @@ import { syncInvoice } from './sync-invoice';
 import { syncRenewal } from './sync-subscription';
 import { chargeTopUp, syncTopUp } from './top-up';
 
-/** Applies a payment's refunds and disputes. If we have not heard of the purchase yet, that is synced first. */
+/** Applies a payment's refunds and disputes. If the purchase has not been synced yet, that is done first. */
 export async function syncPayment(paymentId: string): Promise<boolean> {
   let order = await findOrder(paymentId);
   if (order?.status !== 'paid') {
