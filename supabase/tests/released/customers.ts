@@ -7,7 +7,8 @@ export async function signUp(sql: Sql, name: string, metadata = {}, isConfirmed 
   const id = randomUUID();
   await sql`
     insert into auth.users (id, email, email_confirmed_at, raw_user_meta_data)
-    values (${id}, ${`${name}@example.com`}, case when ${isConfirmed} then private.now() end, ${sql.json({ name, ...metadata })})`;
+    values (${id}, ${`${name}@example.com`}, case when ${isConfirmed} then private.now() end,
+      ${sql.json({ name, ...metadata })})`;
   return id;
 }
 

@@ -1,6 +1,10 @@
 /** A release may add currencies and operations, and the audit log records that it did. */
-const MAY_GROW =
-  /^(public\.(currencies|operations)|private\.audit_log|admin_get_settings\..*currencies|(admin_)?get_catalogue\..*(operations|buys))$/;
+const GROWING = [
+  /^public\.(currencies|operations)$/,
+  /^private\.audit_log$/,
+  /^admin_get_settings\..*currencies$/,
+  /^(admin_)?get_catalogue\..*(operations|buys)$/,
+];
 
 /** Lists that the released functions give in no set order. */
 const UNORDERED = /\.(memberships|teams|open_holds|account_ids)$/;
@@ -16,10 +20,11 @@ export function differences(before: unknown, after: unknown, path = ''): string[
     );
   }
   if (Array.isArray(before) && Array.isArray(after)) {
-    if (before.length !== after.length && !MAY_GROW.test(path)) {
+    const mayGrow = GROWING.some((pattern) => pattern.test(path));
+    if (before.length !== after.length && !mayGrow) {
       return [`${path} had ${before.length} items, and has ${after.length}`];
     }
-    if (MAY_GROW.test(path) || UNORDERED.test(path)) {
+    if (mayGrow || UNORDERED.test(path)) {
       return before
         .filter((item) => after.every((other) => differences(item, other, `${path}[]`).length > 0))
         .map((item) => `${path} no longer has ${JSON.stringify(item)}`);

@@ -12,9 +12,11 @@ export async function readInterface(sql: Sql): Promise<Interface> {
     select proname as name, pg_get_function_result(oid) as result,
       to_jsonb(array(
         select jsonb_build_object(
-          'name', proargnames[place], 'type', type::regtype, 'default', pg_get_function_arg_default(p.oid, place::int))
+          'name', proargnames[place], 'type', type::regtype,
+          'default', pg_get_function_arg_default(p.oid, place::int))
         from unnest(proargtypes) with ordinality a (type, place) order by place)) as args,
-      array(select role from unnest(${roles}::text[]) role where has_function_privilege(role, oid, 'execute')) as callers
+      array(select role from unnest(${roles}::text[]) role where has_function_privilege(role, oid, 'execute')
+      ) as callers
     from pg_proc p where pronamespace = 'public'::regnamespace`;
   const rights = await sql`
     select format('%s can %s %s', role, privilege, relname) as line
