@@ -1,9 +1,8 @@
-import { styleText } from 'node:util';
 import { readEnv } from '../lib/env';
 import { describe } from '../lib/log';
 import { command } from './command';
 import { checkCron, checkMigrations, checkPrivileges, checkStore } from './doctor/database';
-import { fail, type Finding } from './doctor/finding';
+import { fail, report, type Finding } from './doctor/finding';
 import { checkApp, checkMail, checkVariables } from './doctor/site';
 import { checkStripeKey, checkWebhook } from './doctor/stripe';
 
@@ -22,15 +21,6 @@ const checks: [name: string, run: () => Promise<Finding[]> | Finding[], fixIfItT
   ['Cron', checkCron, 'Mend the migrations first.'],
   ['Mail', checkMail, 'Check the host, port, user and password in SMTP_URL.'],
 ];
-
-function report(name: string, findings: Finding[]): void {
-  if (findings.length === 0) console.log(`${styleText('green', 'ok  ')}  ${name}`);
-  for (const { isFatal, problem, fix } of findings) {
-    console.log(
-      `${isFatal ? styleText('red', 'FAIL') : styleText('yellow', 'warn')}  ${name}: ${problem}\n      Fix: ${fix}`,
-    );
-  }
-}
 
 await command(async () => {
   let isWell = true;
