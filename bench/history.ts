@@ -27,7 +27,7 @@ export async function fillHistory(stack: TestStack, entries: number, accounts: n
   return user;
 }
 
-async function writeEntries(sql: Sql, each: number): Promise<void> {
+export async function writeEntries(sql: Sql, each: number): Promise<void> {
   await sql.unsafe(`
     insert into credit_grants (account_id, source, is_paid, amount, remaining, unit_value, currency, created_at)
     select id, 'purchase', true, 10000000, 10000000 - ${each}, 3.5, 'usd', now() - interval '91 days' from accounts;

@@ -4,11 +4,13 @@ import { availableParallelism, cpus, totalmem } from 'node:os';
 import { benchApp } from './app.ts';
 import { benchScale } from './scale.ts';
 import { benchThroughput } from './throughput.ts';
+import { benchUpgrade } from './upgrade.ts';
 
 const parts: Record<string, () => Promise<void>> = {
   throughput: benchThroughput,
   scale: benchScale,
   app: benchApp,
+  upgrade: benchUpgrade,
 };
 const wanted = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(parts);
 if (!wanted.every((name) => Object.hasOwn(parts, name))) {
