@@ -1,7 +1,7 @@
 // What the migrations since the release do to a large store that keeps spending while they are pushed.
 import postgres, { type Sql } from 'postgres';
-import { push, readMigrations, releasedMigrations } from '../dev/throwaway/push.ts';
-import { startThrowawayServer } from '../dev/throwaway/server.ts';
+import { push, readMigrations, releasedMigrations } from '../dev/database/push.ts';
+import { openScratch } from '../dev/database/scratch.ts';
 import { writeEntries } from './history.ts';
 import { report } from './report.ts';
 
@@ -75,8 +75,8 @@ async function watchLedger(
 }
 
 export async function benchUpgrade(): Promise<void> {
-  await using cleanup = new AsyncDisposableStack();
-  const { url, sql } = await (await startThrowawayServer(cleanup))();
+  await using scratch = await openScratch();
+  const { url, sql } = await scratch.empty();
   await push(url, releasedMigrations());
   const accounts = await fillStore(sql);
   const inspectLedger = await watchLedger(sql);

@@ -2,7 +2,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { parseEnv } from 'node:util';
-import { readMigrations } from '../dev/throwaway/push.ts';
+import { readMigrations } from '../dev/database/push.ts';
 import { checkDatabase } from './check-database/check.ts';
 import { traceNames } from './check-database/trace.ts';
 import { report } from './doctor/finding.ts';

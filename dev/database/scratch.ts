@@ -5,20 +5,24 @@ import { join } from 'node:path';
 import postgres, { type Sql, type TransactionSql } from 'postgres';
 import { bootstrapDatabase } from '../stack/bootstrap.ts';
 import { claimPort } from '../stack/ports.ts';
-import { createDataFolder, createPostgres, databaseUrl } from '../stack/postgres.ts';
+import { createDataFolder, createPostgres, databaseUrl, SUPERUSER } from '../stack/postgres.ts';
 import { loadSecrets } from '../stack/secrets.ts';
 import { migrationFiles, schemaFiles } from './files.ts';
 import { mistake, orReplace, readStatements, runStatement } from './statements.ts';
 
 export interface Database {
+  name: string;
   url: string;
   /** One connection, as the owner. */
   sql: Sql;
+  superuser: Sql;
 }
 
 export interface Scratch extends AsyncDisposable {
   /** What a new Supabase project has. */
   empty(): Promise<Database>;
+  /** Closes the original's connections. */
+  copy(original: Database): Promise<Database>;
   fromMigrations(files?: string[]): Promise<Database>;
   fromSchemas(files?: string[]): Promise<Database>;
 }
@@ -35,19 +39,21 @@ export async function openScratch(): Promise<Scratch> {
   const cleanup = starting.move();
 
   function connect(name: string): Database {
-    const url = databaseUrl('postgres', secrets.ownerPassword, port).replace('/postgres?', `/${name}?`);
-    const sql = postgres(url, { max: 1, onnotice: () => undefined });
-    cleanup.defer(() => sql.end({ timeout: 0 }));
-    return { url, sql };
+    const urlFor = (role: string, password: string): string =>
+      databaseUrl(role, password, port).replace('/postgres?', `/${name}?`);
+    const open = (url: string): Sql =>
+      cleanup.adopt(postgres(url, { max: 1, onnotice: () => undefined }), (sql) => sql.end({ timeout: 0 }));
+    const url = urlFor('postgres', secrets.ownerPassword);
+    return { name, url, sql: open(url), superuser: open(urlFor(SUPERUSER, secrets.superuserPassword)) };
   }
 
   // A database cannot be copied while anyone is connected to it.
   const outside = connect('template1').sql;
   let count = 0;
 
-  async function build(fill?: (sql: Sql) => Promise<void>): Promise<Database> {
+  async function build(fill?: (sql: Sql) => Promise<void>, template = 'postgres'): Promise<Database> {
     const name = `scratch_${++count}`;
-    await outside.unsafe(`create database ${name} template postgres`);
+    await outside.unsafe(`create database ${name} template ${template}`);
     const database = connect(name);
     await database.sql`set synchronous_commit = off`;
     await fill?.(database.sql);
@@ -56,6 +62,10 @@ export async function openScratch(): Promise<Scratch> {
 
   return {
     empty: () => build(),
+    async copy({ name, sql, superuser }) {
+      await Promise.all([sql.end(), superuser.end()]);
+      return build(undefined, name);
+    },
     fromMigrations: (files = migrationFiles()) => build((sql) => runMigrations(sql, files)),
     fromSchemas: (files = schemaFiles()) => build((sql) => loadSchemas(sql, files)),
     [Symbol.asyncDispose]: () => cleanup.disposeAsync(),

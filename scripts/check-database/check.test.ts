@@ -3,8 +3,8 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { push, readMigrations } from '../../dev/throwaway/push.ts';
-import { startThrowawayServer, type CreateDatabase, type Database } from '../../dev/throwaway/server.ts';
+import { push, readMigrations } from '../../dev/database/push.ts';
+import { openScratch, type Database, type Scratch } from '../../dev/database/scratch.ts';
 import { npmRun } from '../../tests/support/commands.ts';
 import { checkDatabase } from './check.ts';
 import { checkVersion } from './server.ts';
@@ -20,12 +20,12 @@ const fleeting = {
     create type public.draft as enum ();
     alter type public.draft rename to final;`,
 };
-let createDatabase: CreateDatabase;
+let scratch: Scratch;
 let steps: Step[];
 
 beforeAll(async () => {
-  [createDatabase, steps] = await Promise.all([
-    startThrowawayServer(cleanup),
+  [scratch, steps] = await Promise.all([
+    openScratch().then((opened) => cleanup.use(opened)),
     traceNames([...migrations, fleeting]),
   ]);
 });
@@ -33,7 +33,7 @@ beforeAll(async () => {
 afterAll(() => cleanup.disposeAsync());
 
 async function project(setUp: string): Promise<Database> {
-  const database = await createDatabase();
+  const database = await scratch.empty();
   await database.sql.unsafe(setUp);
   return database;
 }
@@ -227,7 +227,7 @@ test('a name that a migration takes only for a moment counts', async () => {
 });
 
 test('a history that the CLI refuses or misreads is named, and older migrations are not taken for ours', async () => {
-  const database = await createDatabase();
+  const database = await scratch.empty();
   const older = { file: '20240101000000_theirs.sql', text: 'create table public.packs ();' };
   const newer = { file: '99980101000000_theirs.sql', text: 'select 1;' };
   await push(database.url, [older, { file: '20261220000100_theirs.sql', text: 'select 1;' }, newer]);
@@ -259,7 +259,7 @@ test('migrations that were run by hand are to be recorded, not renamed', async (
 });
 
 test('an exposed private schema, a read-only database, a missing Auth and an old Postgres are named', async () => {
-  const database = await createDatabase();
+  const database = await scratch.empty();
   await database.superuser.unsafe(`
     drop schema auth cascade;
     alter role authenticator in database ${database.name} set pgrst.db_schemas = 'api, private';
@@ -280,7 +280,7 @@ test('an exposed private schema, a read-only database, a missing Auth and an old
 });
 
 test('the command passes a clean project, fails a clashing one, writes nothing and prints no password', async () => {
-  const [clean, clashing] = [await createDatabase(), await project(withTables + withPolicy)];
+  const [clean, clashing] = [await scratch.empty(), await project(withTables + withPolicy)];
   const dir = cleanup.adopt(mkdtempSync(join(tmpdir(), 'tillbook-check-')), (path) =>
     rmSync(path, { recursive: true }),
   );
@@ -302,7 +302,7 @@ test('the command passes a clean project, fails a clashing one, writes nothing a
 });
 
 test('a wrong or malformed URL gets a reason that does not repeat the password', async () => {
-  const { url } = await createDatabase();
+  const { url } = await scratch.empty();
   const cases = [
     ['hunter2', 'password authentication failed'],
     ['1/hunter2', 'percent-encoded'],

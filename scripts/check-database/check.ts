@@ -1,5 +1,5 @@
 import postgres, { type TransactionSql } from 'postgres';
-import type { Migration } from '../../dev/throwaway/push.ts';
+import type { Migration } from '../../dev/database/push.ts';
 import type { Finding } from '../doctor/finding.ts';
 import { checkHistory, describeState, planPush, readHistory } from './history.ts';
 import { checkNames } from './names.ts';

@@ -1,6 +1,6 @@
 // The Supabase CLI's record of what it has pushed. It goes by version numbers alone.
 import type { TransactionSql } from 'postgres';
-import type { Migration } from '../../dev/throwaway/push.ts';
+import type { Migration } from '../../dev/database/push.ts';
 import released from '../../supabase/released-migrations.json' with { type: 'json' };
 import { fail, found, warn, type Finding } from '../doctor/finding.ts';
 

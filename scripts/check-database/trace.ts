@@ -1,8 +1,8 @@
 // Learns which names the migrations take by pushing them to a throwaway database.
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { push, type Migration } from '../../dev/throwaway/push.ts';
-import { startThrowawayServer } from '../../dev/throwaway/server.ts';
+import { push, type Migration } from '../../dev/database/push.ts';
+import { openScratch } from '../../dev/database/scratch.ts';
 
 export const catalogQuery = readFileSync(join(import.meta.dirname, 'catalog.sql'), 'utf8');
 
@@ -43,8 +43,8 @@ const recorder = `
   create event trigger trace on ddl_command_start execute function trace.before_ddl()`;
 
 export async function traceNames(migrations: Migration[]): Promise<Step[]> {
-  await using cleanup = new AsyncDisposableStack();
-  const { url, superuser } = await (await startThrowawayServer(cleanup))();
+  await using scratch = await openScratch();
+  const { url, superuser } = await scratch.empty();
   await superuser.unsafe(recorder);
   await push(url, migrations).catch((error: Error) => {
     throw new Error(`supabase/migrations does not apply even to an empty local project. ${error.message}`);

@@ -15,13 +15,15 @@ export async function readInterface(sql: Sql): Promise<Interface> {
           'name', proargnames[place], 'type', type::regtype,
           'default', pg_get_function_arg_default(p.oid, place::int))
         from unnest(proargtypes) with ordinality a (type, place) order by place)) as args,
-      array(select role from unnest(${roles}::text[]) role where has_function_privilege(role, oid, 'execute')
+      array(select role from unnest(${roles}::text[]) role
+        where has_function_privilege(role, oid, 'execute')
       ) as callers
     from pg_proc p where pronamespace = 'public'::regnamespace`;
   const rights = await sql`
     select format('%s can %s %s', role, privilege, relname) as line
     from pg_class, unnest(${roles}::text[]) role, unnest('{select,insert,update}'::text[]) privilege
-    where relnamespace = 'public'::regnamespace and relkind in ('r', 'v') and has_table_privilege(role, oid, privilege)`;
+    where relnamespace = 'public'::regnamespace and relkind in ('r', 'v')
+      and has_table_privilege(role, oid, privilege)`;
   return { routines, tableRights: rights.map(({ line }) => line) };
 }
 

@@ -4,8 +4,8 @@ import type { Sql } from 'postgres';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { freezeClock } from '../../../dev/stack/clock.ts';
 import { hashMigrations } from '../../../dev/stack/migrations.ts';
-import { push, readMigrations, releasedMigrations } from '../../../dev/throwaway/push.ts';
-import { startThrowawayServer, type CreateDatabase, type Database } from '../../../dev/throwaway/server.ts';
+import { push, readMigrations, releasedMigrations } from '../../../dev/database/push.ts';
+import { openScratch, type Database, type Scratch } from '../../../dev/database/scratch.ts';
 import pinned from '../../released-migrations.json' with { type: 'json' };
 import { callAs, SERVICE, succeed } from './calls.ts';
 import { buy, pay, payInvoice, reverse, signUp } from './customers.ts';
@@ -16,7 +16,7 @@ import { breakingChanges, readInterface } from './interface.ts';
 import { buildStore, type Store } from './store.ts';
 
 const cleanup = new AsyncDisposableStack();
-let createDatabase: CreateDatabase;
+let scratch: Scratch;
 let store: Store;
 let tables: Table[];
 let upgraded: Database;
@@ -47,18 +47,18 @@ async function keepClockFrozen({ superuser }: Database): Promise<void> {
 }
 
 beforeAll(async () => {
-  createDatabase = await startThrowawayServer(cleanup);
-  const released = await createDatabase();
+  scratch = cleanup.use(await openScratch());
+  const released = await scratch.empty();
   await push(released.url, releasedMigrations());
   tables = await listTables(released.sql);
   store = await buildStore(released.sql);
   await addForeignObjects(released.sql);
-  before = await record(await createDatabase(released));
+  before = await record(await scratch.copy(released));
 
-  upgraded = await createDatabase(released);
+  upgraded = await scratch.copy(released);
   await keepClockFrozen(upgraded);
   await push(upgraded.url, readMigrations());
-  after = await record(await createDatabase(upgraded));
+  after = await record(await scratch.copy(upgraded));
 });
 
 afterAll(() => cleanup.disposeAsync());
@@ -98,7 +98,7 @@ test('no later migration changes a privilege on what is not ours', () => {
 });
 
 test('a bad migration is noticed, and one that only adds is not', async () => {
-  const planted = await createDatabase(upgraded);
+  const planted = await scratch.copy(upgraded);
   const text = `
     alter table public.credit_grants add column planted text;
     update public.credit_grants set planted = 'backfilled';
@@ -153,7 +153,7 @@ describe('the upgraded store goes on', () => {
     });
 
   beforeAll(async () => {
-    ({ sql } = await createDatabase(upgraded));
+    ({ sql } = await scratch.copy(upgraded));
   });
 
   test('an old idempotency key gives its first answer, and refuses another request', async () => {

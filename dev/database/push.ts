@@ -1,10 +1,9 @@
 import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import released from '../../supabase/released-migrations.json' with { type: 'json' };
-import { hashMigrations } from '../stack/migrations.ts';
-import { projectRoot } from '../stack/project.ts';
 import { runSupabaseCli } from '../stack/supabase-cli.ts';
+import { migrationFiles } from './files.ts';
 
 export interface Migration {
   file: string;
@@ -13,10 +12,7 @@ export interface Migration {
 
 /** The project's migrations, oldest first. */
 export function readMigrations(): Migration[] {
-  return Object.keys(hashMigrations()).map((file) => ({
-    file,
-    text: readFileSync(join(projectRoot, 'supabase/migrations', file), 'utf8'),
-  }));
+  return migrationFiles().map((path) => ({ file: basename(path), text: readFileSync(path, 'utf8') }));
 }
 
 export function releasedMigrations(): Migration[] {
