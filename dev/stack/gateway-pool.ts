@@ -2,6 +2,8 @@ import { createPostgresConnection } from '@supabase/lite/postgres';
 import type { ParameterOrJSON, PostgresType, Sql } from 'postgres';
 
 const POOL_SIZE = 20;
+const SET_CONFIG = /^SELECT set_config\('([\w.]+)', (?:\$1|''), true\)$/;
+const SET_ROLE = /^SET LOCAL ROLE "(\w+)"$/;
 
 /** One connection, which is never reopened: the rest of a transaction would run outside it, as the wrong role. */
 interface Session {
@@ -45,8 +47,26 @@ export function createPool(url: string, types: Record<string, PostgresType>): Po
     async reserve() {
       const free = idle.pop() ?? (await new Promise<Session>((resolve) => waiting.push(resolve)));
       const session = free.isLost ? open() : free;
+      // @supabase/lite starts a request with up to eleven statements that each make one setting. They are held
+      // back and sent as one, as PostgREST sends them, which saves three quarters of the request's round trips.
+      const settings: ParameterOrJSON<never>[][] = [];
       return {
-        unsafe: (query, parameters) => execute(session, query, parameters),
+        async unsafe(query, parameters) {
+          const setting = readSetting(query, parameters);
+          if (setting) {
+            settings.push(setting);
+            return [];
+          }
+          if (settings.length > 0) {
+            const calls = settings.map(
+              (_, index) => `set_config($${2 * index + 1}, $${2 * index + 2}, true)`,
+            );
+            await execute(session, `select ${calls.join(', ')}`, settings.splice(0).flat(), {
+              prepare: true,
+            });
+          }
+          return execute(session, query, parameters);
+        },
         release() {
           const next = waiting.shift();
           if (next) next(session);
@@ -60,15 +80,27 @@ export function createPool(url: string, types: Record<string, PostgresType>): Po
   };
 }
 
+/** The name and the value, if all that the statement does is to make one setting for its transaction. */
+function readSetting(
+  query: string,
+  [value = '']: ParameterOrJSON<never>[],
+): ParameterOrJSON<never>[] | undefined {
+  const [, name] = SET_CONFIG.exec(query) ?? [];
+  if (name) return [name, value];
+  const [, role] = SET_ROLE.exec(query) ?? [];
+  return role ? ['role', role] : undefined;
+}
+
 async function execute(
   session: Session,
   query: string,
   parameters: ParameterOrJSON<never>[],
+  options?: { prepare: boolean },
 ): Promise<unknown> {
   try {
     if (session.isLost)
       throw Object.assign(new Error('The connection was lost.'), { code: 'CONNECTION_CLOSED' });
-    return await session.sql.unsafe(query, parameters);
+    return await session.sql.unsafe(query, parameters, options);
   } catch (error) {
     // Losing the connection has rolled the transaction back. A failure here would hide the first error.
     if (query === 'rollback') return [];
