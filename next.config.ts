@@ -3,6 +3,8 @@ import type { NextConfig } from 'next';
 const config: NextConfig = {
   // The local stack and the tests each build into a folder of their own.
   distDir: process.env.NEXT_DIST_DIR ?? '.next',
+  // `npm run check` does this for the tests' build. Every other build checks its own types.
+  typescript: { ignoreBuildErrors: process.env.SKIP_TYPE_CHECK === '1' },
   poweredByHeader: false,
   agentRules: false,
   // Otherwise every start and build asks the network for advisories.

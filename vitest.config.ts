@@ -14,8 +14,10 @@ export default defineConfig({
     include: ['**/*.test.ts'],
     exclude: ['**/node_modules/**', '.*/**'],
     globalSetup: 'tests/support/global-setup.ts',
-    // Each file runs a Postgres of its own.
-    maxWorkers: 2,
+    setupFiles: 'tests/support/isolate-file.ts',
+    isolate: false,
+    // Each file runs a Postgres of its own. The third keeps two cores busy while another file waits.
+    maxWorkers: 3,
     testTimeout: 120_000,
     hookTimeout: 180_000,
     expect: { poll: { timeout: 30_000 } },

@@ -6,6 +6,7 @@ import { existsSync } from 'node:fs';
 import { telemetryOff } from '../dev/stack/project.ts';
 import { testAppEnv } from '../tests/support/app-env.ts';
 import { findChromium } from '../tests/support/browser.ts';
+import { prepareTemplate } from '../tests/support/template.ts';
 
 const allSteps = ['build', 'vitest', 'playwright'];
 const namedSteps = process.argv.slice(2).filter((argument) => argument !== '--slow');
@@ -65,10 +66,14 @@ if (unknown) fail(`There is no step "${unknown}". The steps are ${allSteps.join(
 
 if (steps.includes('playwright')) await ensureBrowser();
 
+// Made while the app builds. If it fails, the next step tries again and reports why.
+const template = steps.some((step) => step !== 'build') && prepareTemplate().catch(() => undefined);
+
 // With no service and no keys, so that one build serves every test's stack.
-if (steps.includes('build') && !(await succeeds('next build', { ...testAppEnv, ...telemetryOff }))) {
-  fail('The build failed.');
-}
+const buildEnv = { ...testAppEnv, ...telemetryOff, SKIP_TYPE_CHECK: '1' };
+const isBuilt = !steps.includes('build') || (await succeeds('next build', buildEnv));
+await template;
+if (!isBuilt) fail('The build failed.');
 
 const failed: string[] = [];
 if (steps.includes('vitest') && !(await succeeds(vitest))) failed.push('Vitest');

@@ -62,7 +62,7 @@ export function createGatewayProcess(options: GatewayOptions): Gateway {
       stopSignal: 'SIGTERM',
       graceMs: 2000,
     }),
-    env: { GATEWAY_OPTIONS: JSON.stringify(options) },
+    env: { ...process.env, GATEWAY_OPTIONS: JSON.stringify(options) },
     isReady: (output) => output.includes('Listening'),
   });
 }

@@ -28,7 +28,6 @@ const settings = {
   listen_addresses: HOST,
   unix_socket_directories: '',
   max_connections: 150,
-  fsync: 'on',
   timezone: 'UTC',
   // The default leaves files in /dev/shm after a crash.
   dynamic_shared_memory_type: 'mmap',

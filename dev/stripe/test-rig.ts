@@ -38,7 +38,12 @@ export async function startRig(): Promise<Rig> {
     app.events.push(Stripe.webhooks.constructEvent(await request.text(), signature, WEBHOOK_SECRET));
     return new Response(null, { status: app.status, headers: { location: '/control' } });
   }
-  const server = serve({ fetch: route, hostname: '127.0.0.1', port: 0 }) as Server;
+  const server = serve({
+    fetch: route,
+    hostname: '127.0.0.1',
+    port: 0,
+    overrideGlobalObjects: false,
+  }) as Server;
   await once(server, 'listening');
   const { port } = server.address() as AddressInfo;
   const url = `http://127.0.0.1:${port}`;

@@ -1,6 +1,12 @@
 import { prepareTemplate } from './template.ts';
 
-/** Done up front so that a broken migration is reported once, and not by every test file. */
+/** Runs before Vitest and Playwright. The fault run and the benchmarks start their stacks without it. */
 export default async function globalSetup(): Promise<void> {
+  // Only a crash of the whole machine needs fsync, and no test's database outlives one.
+  process.env.TEST_FSYNC = 'off';
+  // The gateway's usual cost makes each sign-up and sign-in 64 times the work.
+  process.env.LITE_AUTH_BCRYPT_COST = '4';
+
+  // Done up front so that a broken migration is reported once, and not by every test file.
   await prepareTemplate();
 }

@@ -1,5 +1,5 @@
 // Used by Vitest and Playwright alike, so it imports neither.
-import { existsSync, rmSync } from 'node:fs';
+import { appendFileSync, existsSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import postgres, { type Sql } from 'postgres';
 import { createApp } from '../../dev/stack/app.ts';
@@ -44,6 +44,8 @@ export async function startTestStack({
   try {
     const dir = await copyTemplate();
     cleanup.defer(() => rmSync(dir, { recursive: true, force: true }));
+    if (process.env.TEST_FSYNC === 'off')
+      appendFileSync(join(dir, 'postgres/postgresql.conf'), 'fsync = off\n');
 
     const stack = await startStack({ dir, ...options });
     cleanup.defer(() => stack.stop());
