@@ -1,6 +1,30 @@
 import { defineConfig } from '@playwright/test';
 import { findChromium } from './tests/support/browser.ts';
 
+const disabledFeatures = [
+  // Parts of the browser's own window that are web pages. Each test would load them anew, for seconds of CPU time.
+  'WebUIOmniboxPopup',
+  'WebUIOmniboxAimPopup',
+  'WebUIOmniboxFullPopup',
+  'InitialWebUI',
+  'WebUIReloadButton',
+  'PreloadTopChromeWebUI',
+  // Our list replaces Playwright's, so it repeats the features that disturb automation or call the network.
+  'AimEnabled',
+  'AvoidCorsURLLoaderRestartOnRedirect',
+  'AvoidUnnecessaryBeforeUnloadCheckSync',
+  'DestroyProfileOnBrowserClose',
+  'HttpsFirstBalancedModeAutoEnable',
+  'HttpsUpgrades',
+  'LensOverlay',
+  'MediaRouter',
+  'NetworkTimeServiceQuerying',
+  'OptimizationHints',
+  'PaintHolding',
+  'PreconnectToSearch',
+  'ThirdPartyStoragePartitioning',
+];
+
 // There is no webServer: each spec starts a stack of its own with startTestStack({ app: true }).
 export default defineConfig({
   testMatch: ['e2e/**/*.spec.ts', 'app/**/*.spec.ts'],
@@ -11,7 +35,7 @@ export default defineConfig({
   outputDir: `test-results/${process.env.TEST_DIST_DIR?.replace(/\W/g, '') || 'default'}`,
   forbidOnly: Boolean(process.env.CI),
   retries: 0,
-  workers: 2,
+  workers: 3,
   timeout: 120_000,
   expect: { timeout: 20_000 },
   reporter: 'list',
@@ -26,6 +50,7 @@ export default defineConfig({
         '--disable-background-networking',
         '--disable-component-update',
         '--disable-sync',
+        `--disable-features=${disabledFeatures.join(',')}`,
       ],
     },
   },

@@ -12,6 +12,7 @@ import {
   port,
   query,
   runStack,
+  skipFirstStart,
   startReady,
   stop,
   supabase,
@@ -66,6 +67,7 @@ test('it writes the env file, serves loopback only, and leaves nothing after SIG
 });
 
 test('the gateway serves only its APIs, and traffic changes no privilege', async () => {
+  await skipFirstStart();
   const { env } = await startReady();
   for (const path of ['/_system/info', '/_system/config', '/storage/v1/bucket', '/']) {
     const response = await fetch(env.NEXT_PUBLIC_SUPABASE_URL + path, {
@@ -92,6 +94,7 @@ test('the gateway serves only its APIs, and traffic changes no privilege', async
 });
 
 test('users, mail, keys and ports survive kill -9 of the process group, of npm and of Postgres', async () => {
+  await skipFirstStart();
   let run = await startReady();
   const { env } = run;
   await supabase(env).auth.signUp(login);
@@ -126,6 +129,7 @@ test('a busy port is refused', async () => {
 });
 
 test('a second stack needs a folder of its own, and leaves the first alone', async () => {
+  await skipFirstStart();
   const first = await startReady();
   const PORT = String(await claimPort(cleanup));
   await expectFailure(runStack({ PORT }), 'Another stack is already using');
@@ -137,7 +141,7 @@ test('a second stack needs a folder of its own, and leaves the first alone', asy
 });
 
 test('a failed migration is named and can be mended; an applied one cannot be edited', async () => {
-  await stop(await startReady());
+  await skipFirstStart();
   const migration = inProject('supabase/migrations/99990101000000_notes.sql');
 
   writeFileSync(migration, 'create table public.notes (id no_such_type);');

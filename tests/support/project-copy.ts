@@ -2,7 +2,16 @@
 // .env.local is not in it.
 import { spawn, type ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
-import { cpSync, mkdirSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import {
+  cpSync,
+  mkdirSync,
+  mkdtempSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { parseEnv } from 'node:util';
@@ -13,6 +22,7 @@ import type { StackEnv } from '../../dev/stack/env.ts';
 import { poll } from '../../dev/stack/poll.ts';
 import { claimPort } from '../../dev/stack/ports.ts';
 import { projectRoot } from '../../dev/stack/project.ts';
+import { copyTemplate } from './template.ts';
 
 const copied = [
   'package.json',
@@ -61,6 +71,10 @@ export function withProjectCopy(...more: string[]): void {
 
   afterEach(() => cleanup.disposeAsync());
 }
+
+/** Stands in for an earlier run, in tests that are not about the first start, which takes seconds. */
+export const skipFirstStart = async (): Promise<void> =>
+  renameSync(await copyTemplate(), inProject('.local'));
 
 export const runStack = (env: Record<string, string> = {}): Run => runNpm(['run', 'stack'], env);
 
