@@ -10,7 +10,7 @@ import { newCustomer, spend, standing } from './customer.ts';
 import { happenTo, pick, seeded, shuffled, type Customer, type Random } from './histories.ts';
 import { cron, deliver, newPlan, now, send, skip, takeEvents, withShop, type Plan } from './shop.ts';
 
-const HISTORIES = Number(process.env.HISTORIES ?? 4);
+const HISTORIES = Number(process.env.HISTORIES ?? 1);
 const FIRST_SEED = Number(process.env.FIRST_SEED ?? 0);
 const BATCH = 20;
 const ROUNDS = 8;

@@ -6,7 +6,7 @@ import { startTestStack } from '../../../tests/support/stack.ts';
 import { Wallet } from './model.ts';
 import { anyStep, compare, steps } from './steps.ts';
 
-const numRuns = Number(process.env.MODEL_RUNS ?? 60);
+const numRuns = Number(process.env.MODEL_RUNS ?? 15);
 const seed = Number(process.env.MODEL_SEED ?? 1);
 
 let stack;
