@@ -23,7 +23,7 @@ async function moveClock(to: string): Promise<void> {
 test('a customer subscribes, upgrades, downgrades, undoes it and mends a failed renewal', async ({
   page,
 }) => {
-  const year = new Date().getUTCFullYear() + 1;
+  const year = 2031;
   await moveClock(`${year}-04-01T12:00:00Z`);
   const admin = await signUpAdmin(stack);
   for (const [name, monthly_credits, month] of [

@@ -1,5 +1,6 @@
 import { test, type Locator, type Page } from '@playwright/test';
 import { loginCookies } from '../tests/support/api.ts';
+import { startClock } from '../tests/support/clock.ts';
 import { auditAndStop } from '../tests/support/credits.ts';
 import { startTestStack, type TestStack, type TestStackOptions } from '../tests/support/stack.ts';
 import type { TestUser } from '../tests/support/users.ts';
@@ -15,6 +16,7 @@ export function withStack(options: TestStackOptions | (() => Promise<TestStackOp
       app: true,
       ...(typeof options === 'function' ? await options() : options),
     });
+    await startClock(stack);
   });
 
   test.afterAll(() => auditAndStop(stack));

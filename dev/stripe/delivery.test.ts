@@ -1,9 +1,10 @@
 import { expect, test } from 'vitest';
+import { setSandboxClock } from '../../tests/support/clock.ts';
 import { startRig } from './test-rig.ts';
 
 test('signatures still verify after the clock has moved', async () => {
   const { stripe, control, app } = await startRig();
-  await control('/clock', { to: '2020-03-01T00:00:00Z' });
+  await setSandboxClock(control, '2020-03-01T00:00:00Z');
   await stripe.customers.create({});
   await control('/flush', {});
   expect(app.events).toMatchObject([{ type: 'customer.created', livemode: false }]);

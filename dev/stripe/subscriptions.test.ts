@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { setSandboxClock } from '../../tests/support/clock.ts';
 import { startRig } from './test-rig.ts';
 
 const HOUR = 3600;
@@ -11,7 +12,7 @@ async function subscribed({ on = '2031-04-01', session = {}, pay = {} } = {}) {
   const rig = await startRig();
   const { stripe, control } = rig;
   await control('/delivery', { mode: 'drop' });
-  await control('/clock', { to: `${on}T12:00:00Z` });
+  await setSandboxClock(control, `${on}T12:00:00Z`);
   const product = (await stripe.products.create({ name: 'Plan' })).id;
   const price = async (unit_amount, interval) =>
     (await stripe.prices.create({ product, currency: 'usd', unit_amount, recurring: { interval } })).id;

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import fc from 'fast-check';
 import type { TransactionSql } from 'postgres';
 import { expect, test } from 'vitest';
-import { unfreezeClock } from '../../dev/stack/clock.ts';
+import { resumeClock } from '../../tests/support/clock.ts';
 import {
   add,
   type Answer,
@@ -18,6 +18,7 @@ import {
   setFreePlan,
   setSettings,
   sql,
+  stack,
   START,
   tally,
   times,
@@ -51,7 +52,7 @@ async function overlap(
 }
 
 test('200 parallel spends of 1 on a balance of 100: exactly 100 succeed', async () => {
-  await unfreezeClock(sql);
+  await resumeClock(stack);
   const account = await newAccount(60);
   await add(account, 40, { p_source: 'purchase' });
   const answers = await times(200, () => write('deduct_credits', { p_account_id: account, p_amount: 1 }));

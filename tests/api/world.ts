@@ -1,7 +1,7 @@
 // One team that has everything: a member in each role, keys, a paid order and a subscription.
 import { beforeAll, beforeEach } from 'vitest';
-import { unfreezeClock } from '../../dev/stack/clock.ts';
 import { api, type CallOptions, type Reply, type Who } from '../support/api.ts';
+import { resumeClock } from '../support/clock.ts';
 import { deduct, newOperation, sql, stack, withDatabase } from '../support/database.ts';
 import { buy } from '../support/stripe.ts';
 import { newKey, newMember, newPlanPrice, newTeam, v1 } from '../support/teams.ts';
@@ -50,7 +50,7 @@ export function withWorld(env?: Record<string, string>): void {
   withDatabase({ app: true, gatewayProcess: true, env });
   beforeAll(async () => void (world = await build()));
   // The subscription lives by the Stripe sandbox's clock.
-  beforeEach(() => unfreezeClock(sql));
+  beforeEach(() => resumeClock(stack));
 }
 
 /** Undoes what the call before did to the team and its members. */

@@ -5,7 +5,7 @@ import type { EventSummary } from '../../dev/stripe/control/routes.ts';
 import { handledEvents } from '../../lib/payments/stripe/events.ts';
 import { succeed } from '../admin/support.ts';
 import { runCron } from '../support/api.ts';
-import { setSettings, sql, stack, travelTo, withDatabase, type Answer } from '../support/database.ts';
+import { setSettings, sql, stack, START, travelTo, withDatabase, type Answer } from '../support/database.ts';
 import type { TestStackOptions } from '../support/stack.ts';
 import { control } from '../support/stripe.ts';
 import { signUpAdmin, type TestUser } from '../support/users.ts';
@@ -35,7 +35,7 @@ export function withShop(options?: TestStackOptions): void {
     const { hostname: host, port } = new URL(stack.env.STRIPE_API_URL);
     stripe = new Stripe(stack.env.STRIPE_SECRET_KEY, { host, port, protocol: 'http' });
     await sandbox('/delivery', { mode: 'drop' });
-    now = new Date();
+    now = new Date(START);
     eventsTaken = 0;
   });
 

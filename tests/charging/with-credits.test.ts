@@ -7,6 +7,7 @@ import { withCredits } from '@/lib/credits/with-credits';
 import { Refusal } from '@/lib/http/refusal';
 import { log } from '@/lib/log';
 import { readReply, type Reply } from '../support/api.ts';
+import { startClock } from '../support/clock.ts';
 import { addOperation, auditAndStop, funds, give, spend } from '../support/credits.ts';
 import { startTestStack, type TestStack } from '../support/stack.ts';
 import { signUp, type TestUser } from '../support/users.ts';
@@ -16,6 +17,7 @@ let operation: string;
 
 beforeAll(async () => {
   stack = await startTestStack();
+  await startClock(stack);
   for (const [name, value] of Object.entries(stack.env)) vi.stubEnv(name, value);
   log.level = 'silent';
   operation = await addOperation(stack, { base: 1, meters: [{ name: 'pages', rate: 2 }] });

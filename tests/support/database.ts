@@ -4,6 +4,7 @@ import type { SupabaseClient } from '@supabase/supabase-js';
 import type { JSONValue, ParameterOrJSON, Sql, TransactionSql } from 'postgres';
 import { afterAll, beforeAll, beforeEach, expect } from 'vitest';
 import { freezeClock } from '../../dev/stack/clock.ts';
+import { startClock } from './clock.ts';
 import { addOperation, auditAndStop } from './credits.ts';
 import { startTestStack, type TestStack, type TestStackOptions } from './stack.ts';
 import { anonClient, serviceClient } from './users.ts';
@@ -26,6 +27,7 @@ export function withDatabase(options?: TestStackOptions): void {
     sql = stack.sql;
     service = serviceClient(stack);
     anon = anonClient(stack);
+    await startClock(stack);
   });
 
   beforeEach(async () => {

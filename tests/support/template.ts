@@ -14,6 +14,7 @@ import {
 } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import postgres from 'postgres';
 import { tryLock } from '../../dev/stack/lock.ts';
 import { hashMigrations } from '../../dev/stack/migrations.ts';
 import { poll } from '../../dev/stack/poll.ts';
@@ -26,6 +27,7 @@ const otherInputs = [
   'dev/stack/bootstrap.sql',
   'dev/stack/bootstrap.ts',
   'dev/stack/postgres.ts',
+  'tests/support/template.ts',
 ];
 
 /** A new state folder whose database is already migrated. The caller removes it. */
@@ -57,10 +59,32 @@ async function buildTemplate(template: string): Promise<void> {
   removeUnused();
   const dir = mkdtempSync(join(cacheDir(), 'building-'));
   try {
-    await (await startStack({ dir })).stop();
+    const stack = await startStack({ dir });
+    await backdate(stack.env.DATABASE_URL).finally(() => stack.stop());
     renameSync(dir, template);
   } finally {
     rmSync(dir, { recursive: true, force: true });
+  }
+}
+
+/** The rows that migrations insert carry today's date, which would come after a test's dates one day. */
+async function backdate(databaseUrl: string): Promise<void> {
+  const sql = postgres(databaseUrl, { max: 1 });
+  try {
+    // Keeps triggers from refusing the change, or from logging it.
+    await sql`set session_replication_role = replica`;
+    const columns = await sql`
+      select table_schema || '.' || table_name as relation, column_name as name
+      from information_schema.columns join information_schema.tables using (table_schema, table_name)
+      where table_schema in ('public', 'private') and table_type = 'BASE TABLE'
+        and udt_name = 'timestamptz' and is_generated = 'NEVER'`;
+    for (const { relation, name } of columns) {
+      await sql`
+        update ${sql(relation)} set ${sql(name)} = timestamptz '2020-01-01T00:00:00Z' + (${sql(name)} - now())
+        where ${sql(name)} between now() - interval '1 hour' and now()`;
+    }
+  } finally {
+    await sql.end();
   }
 }
 

@@ -1,7 +1,7 @@
 // Signing out everywhere, exporting and deleting.
 import { beforeEach, describe, expect, test } from 'vitest';
-import { unfreezeClock } from '../../dev/stack/clock.ts';
 import { api, mailTo, withCookie } from '../support/api.ts';
+import { resumeClock } from '../support/clock.ts';
 import {
   balance,
   call,
@@ -22,7 +22,7 @@ import { signUp, type TestUser } from '../support/users.ts';
 
 withDatabase({ app: true });
 // Subscriptions live by the Stripe sandbox's clock.
-beforeEach(() => unfreezeClock(sql));
+beforeEach(() => resumeClock(stack));
 
 const deleteUser = async (user: TestUser) =>
   expect(outcome(await v1(user, 'DELETE /me', { confirm: 'delete' }))).toBe('200');

@@ -148,7 +148,7 @@ test('a worker settles or releases a background job, and its token never reaches
 test('a visitor has a few free uses, and with no trusted proxy a forwarded address gains none', async ({
   page,
 }) => {
-  await freezeClock(stack.sql, '2100-01-15T12:00:00Z');
+  await freezeClock(stack.sql, '2030-01-15T12:00:00Z');
   await stack.sql`update operations set visitor_quota = 3 where key = 'text.summarize'`;
   await visit(page, '/try');
   await page.getByRole('button', { name: 'Summarize · free' }).click();
