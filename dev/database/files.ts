@@ -6,18 +6,18 @@ import { projectRoot } from '../stack/project.ts';
 
 export const supabaseDir = join(projectRoot, 'supabase');
 
-function matching(pattern: string): string[] {
-  return globSync(pattern, { cwd: supabaseDir })
+function matching(pattern: string, dir: string): string[] {
+  return globSync(pattern, { cwd: dir })
     .sort()
-    .map((file) => join(supabaseDir, file));
+    .map((file) => join(dir, file));
 }
 
-export function migrationFiles(): string[] {
-  return matching('migrations/[0-9]*_*.sql');
+export function migrationFiles(dir = supabaseDir): string[] {
+  return matching('migrations/[0-9]*_*.sql', dir);
 }
 
-export function schemaFiles(): string[] {
-  const config = parse(readFileSync(join(supabaseDir, 'config.toml'), 'utf8'));
+export function schemaFiles(dir = supabaseDir): string[] {
+  const config = parse(readFileSync(join(dir, 'config.toml'), 'utf8'));
   const { db } = config as { db: { migrations: { schema_paths: string[] } } };
-  return [...new Set(db.migrations.schema_paths.flatMap(matching))];
+  return [...new Set(db.migrations.schema_paths.flatMap((pattern) => matching(pattern, dir)))];
 }

@@ -3,6 +3,7 @@
 import { cpSync, existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { basename, join, relative, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { startHistory } from './start-history.mjs';
 
 const here = fileURLToPath(new URL('.', import.meta.url));
 const root = resolve(here, '../..');
@@ -71,6 +72,15 @@ Object.assign(lock.packages[''], { name });
 writeJson('package.json', { ...manifest, name, private: true });
 writeJson('package-lock.json', { ...lock, name });
 writeFileSync(join(target, '.gitignore'), ignored);
+
+process.chdir(target);
+const obstacle = startHistory(root);
+if (obstacle) {
+  console.log(
+    `The project was not committed. ${obstacle}\n` +
+      'Commit it yourself, and keep this release: the first upgrade needs it as --from. See docs/upgrading.md.\n',
+  );
+}
 
 console.log(
   `Made ${target}. Next:\n\n  cd ${/^[\w./-]+$/.test(folder) ? folder : JSON.stringify(folder)}\n  npm run dev\n`,

@@ -1,7 +1,13 @@
 // Runs before npm packs the project, from a checkout or a git URL. A new project needs these two files,
 // and npm drops or renames them, so they travel under other names.
-import { cpSync } from 'node:fs';
+import { cpSync, writeFileSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
+import { readRelease } from '../upgrade/history.mjs';
 
 for (const file of ['package-lock.json', '.gitignore']) {
   cpSync(new URL(`../../${file}`, import.meta.url), new URL(`kept/${file}.kept`, import.meta.url));
 }
+
+// With this an upgrade can tell an earlier commit from a later one, and find where a clone branched off.
+const { log } = readRelease(fileURLToPath(new URL('../..', import.meta.url)));
+writeFileSync(new URL('kept/log.kept', import.meta.url), log.join('\n'));
