@@ -2,6 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import { availableParallelism, cpus, totalmem } from 'node:os';
 import { benchApp } from './app.ts';
+import { benchEditing } from './editing.ts';
 import { benchScale } from './scale.ts';
 import { benchThroughput } from './throughput.ts';
 import { benchUpgrade } from './upgrade.ts';
@@ -11,6 +12,7 @@ const parts: Record<string, () => Promise<void>> = {
   scale: benchScale,
   app: benchApp,
   upgrade: benchUpgrade,
+  editing: benchEditing,
 };
 const wanted = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(parts);
 if (!wanted.every((name) => Object.hasOwn(parts, name))) {
