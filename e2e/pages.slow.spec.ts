@@ -1,9 +1,126 @@
-// Every page, light and dark, on a desktop and on a phone.
-import { checkEveryPage, DESKTOP, PHONE } from './every-page.ts';
+// Visits every page of the demo store. SCREENSHOTS=folder also saves a picture of each.
+import { globSync } from 'node:fs';
+import AxeBuilder from '@axe-core/playwright';
+import { expect, test } from '@playwright/test';
+import { DEMO_PASSWORD, seedDemoData } from '../dev/demo/seed.ts';
+import { projectRoot } from '../dev/stack/project.ts';
+import { startTestStack } from '../tests/support/stack.ts';
+import { signUp } from '../tests/support/users.ts';
 
-checkEveryPage([
+const routes = globSync('app/**/page.tsx', { cwd: projectRoot })
+  .map((file) => file.replace(/^app|\/\(.*?\)|\/page\.tsx$/g, '') || '/')
+  .sort();
+
+const DESKTOP = { width: 1280, height: 800 };
+const PHONE = { width: 375, height: 720 };
+
+let stack;
+let visits;
+
+async function openStore() {
+  test.setTimeout(180_000);
+  stack = await startTestStack({ app: true });
+  await seedDemoData(stack.env);
+  await stack.sql`update settings set invite_only = true`;
+  await signUp(stack, { email: 'waiting@example.com' });
+  await stack.sql`update auth.users set encrypted_password = (
+    select encrypted_password from auth.users where email = 'admin@example.com') where email = 'waiting@example.com'`;
+  await stack.sql`update settings set invite_only = false`;
+
+  const [ids] = await stack.sql`
+    with customer as (select id from profiles where email = 'customer@example.com'),
+    team as (select id from accounts where kind = 'team'),
+    invitation as (
+      insert into private.invitations (account_id, email, role, invited_by)
+      select team.id, 'admin@example.com', 'member', customer.id from team, customer returning id)
+    select (select id from customer) as customer, (select id from team) as team, (select id from invitation) as invitation,
+      (select id from private.api_keys) as key, (select order_id from private.refund_requests) as refund,
+      (select id from orders where account_id = (select id from customer) limit 1) as order,
+      (select id from plans where name = 'Pro') as plan, (select id from operations order by key limit 1) as operation`;
+  const filled = {
+    '/admin/customers/[id]': `/admin/customers/${ids.customer}`,
+    '/admin/operations/[id]': `/admin/operations/${ids.operation}`,
+    '/admin/orders/[id]': `/admin/orders/${ids.refund}`,
+    '/admin/plans/[id]': `/admin/plans/${ids.plan}`,
+    '/dashboard/keys/[id]': `/dashboard/keys/${ids.key}`,
+    '/dashboard/buy/return': `/dashboard/buy/return?order_id=${ids.order}`,
+    '/invitations/[id]': `/invitations/${ids.invitation}`,
+  };
+  visits = routes.map((route) => ({
+    name: route,
+    path: filled[route] ?? route,
+    user: whoSees(route),
+    account: ['/dashboard/team', '/dashboard/billing'].includes(route) ? ids.team : undefined,
+  }));
+}
+
+function whoSees(route) {
+  if (/^\/(admin|invitations)/.test(route)) return 'admin';
+  if (/^\/(dashboard|reset-password)/.test(route)) return 'customer';
+  return route === '/invite-code' ? 'waiting' : 'visitor';
+}
+
+const views = [
   { colorScheme: 'light', viewport: DESKTOP },
   { colorScheme: 'dark', viewport: DESKTOP },
   { colorScheme: 'light', viewport: PHONE },
   { colorScheme: 'dark', viewport: PHONE },
-]);
+];
+
+test.beforeAll(openStore);
+test.afterAll(() => stack?.stop());
+
+for (const user of ['visitor', 'waiting', 'customer', 'admin']) {
+  test(`every page for the ${user} is accessible, fits the screen and runs without errors`, async ({
+    page,
+    context,
+  }) => {
+    test.setTimeout(480_000);
+    const problems = [];
+    page.on('pageerror', (error) => problems.push(`${page.url()}: ${error.message}`));
+    page.on(
+      'console',
+      (message) => message.type() === 'error' && problems.push(`${page.url()}: ${message.text()}`),
+    );
+
+    if (user !== 'visitor') {
+      await page.goto(`${stack.app.url}/sign-in`);
+      await page.getByLabel('Email').fill(`${user}@example.com`);
+      await page.getByLabel('Password').fill(DEMO_PASSWORD);
+      await page.getByRole('button', { name: 'Sign in' }).click();
+      await page.waitForURL(/dashboard|invite-code/);
+    }
+
+    for (const { name, path, account } of visits.filter((visit) => visit.user === user)) {
+      await context.addCookies([{ name: 'account', value: account ?? '', url: stack.app.url }]);
+      const response = await page.goto(stack.app.url + path);
+      expect(response.status(), name).toBe(200);
+      await expect(page.getByRole('heading', { level: 1 })).not.toHaveText(/could not|not found|Checking/);
+      await expect(page.getByRole('status', { name: 'Loading' })).toHaveCount(0);
+      expect(page.url()).toBe(stack.app.url + path);
+
+      for (const { colorScheme, viewport } of views) {
+        const view = `${name} ${colorScheme} ${viewport.width}`;
+        await page.setViewportSize(viewport);
+        await page.emulateMedia({ colorScheme, reducedMotion: 'reduce' });
+        await expect
+          .poll(() => page.evaluate(() => document.documentElement.scrollWidth), view)
+          .toBeLessThanOrEqual(viewport.width);
+        const { violations } = await new AxeBuilder({ page })
+          .setLegacyMode()
+          .options({ resultTypes: ['violations'] })
+          .analyze();
+        problems.push(
+          ...violations.map(({ id, nodes }) => `${view}: ${id} at ${nodes[0].html.slice(0, 160)}`),
+        );
+        if (process.env.SCREENSHOTS) {
+          await page.screenshot({
+            path: `${process.env.SCREENSHOTS}/${view.replace(/\W+/g, '-').slice(1)}.png`,
+            fullPage: true,
+          });
+        }
+      }
+    }
+    expect(problems).toEqual([]);
+  });
+}

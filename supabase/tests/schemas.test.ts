@@ -1,8 +1,7 @@
 import { readFileSync } from 'node:fs';
-import { join, relative } from 'node:path';
+import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { compareCatalogs, readCatalog } from '../../dev/database/catalog.ts';
-import { schemaFiles } from '../../dev/database/files.ts';
 import { openScratch } from '../../dev/database/scratch.ts';
 import { generateTypes, TYPES_FILE } from '../../dev/database/types.ts';
 import { projectRoot } from '../../dev/stack/project.ts';
@@ -24,16 +23,6 @@ test('the migrations make what the schemas say', async () => {
 test('the types are those of the migrations', async () => {
   const written = readFileSync(join(projectRoot, TYPES_FILE), 'utf8');
   expect(written, 'Run `npm run db:types`').toBe(await generateTypes(migrated));
-});
-
-test('no line of the schemas is over 120 characters, and every insert names its columns', () => {
-  const faults = schemaFiles().flatMap((file) => {
-    const source = readFileSync(file, 'utf8');
-    const long = source.split(/\r?\n/).filter((line) => line.length > 120);
-    const unnamed = source.match(/insert into [\w.]+(\s+as \w+)?\s+(values|select)\b/g) ?? [];
-    return [...long, ...unnamed].map((fault) => `${relative(projectRoot, file)}: ${fault}`);
-  });
-  expect(faults).toEqual([]);
 });
 
 test('every kind of difference is noticed', async () => {

@@ -4,6 +4,7 @@ import { expect, test } from 'vitest';
 import {
   inProject,
   read,
+  skipFirstStart,
   startReady,
   stop,
   supabase,
@@ -33,6 +34,7 @@ async function answer(env, name = 'greet', args = {}) {
 }
 
 test('a saved function works, a mistake shows its line and changes nothing, and its migration applies', async () => {
+  await skipFirstStart();
   const run = await startReady();
   const { env } = run;
   write(FILE, greet(`select 'hello'`));

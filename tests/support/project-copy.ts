@@ -12,6 +12,7 @@ import {
   symlinkSync,
   writeFileSync,
 } from 'node:fs';
+import { connect } from 'node:net';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { parseEnv } from 'node:util';
@@ -20,7 +21,7 @@ import postgres from 'postgres';
 import { afterEach, beforeEach, expect } from 'vitest';
 import type { StackEnv } from '../../dev/stack/env.ts';
 import { poll } from '../../dev/stack/poll.ts';
-import { claimPort } from '../../dev/stack/ports.ts';
+import { claimPort, HOST, type Ports } from '../../dev/stack/ports.ts';
 import { projectRoot } from '../../dev/stack/project.ts';
 import { copyTemplate } from './template.ts';
 
@@ -142,4 +143,18 @@ export async function query(env: StackEnv, text: string): Promise<unknown[]> {
   } finally {
     await sql.end();
   }
+}
+
+export function servicePorts(): number[] {
+  return Object.values(JSON.parse(readFileSync(inProject('.local/ports.json'), 'utf8')) as Ports);
+}
+
+export async function listeningPorts(host = HOST): Promise<number[]> {
+  const listening = [];
+  for (const candidate of servicePorts()) {
+    const socket = connect({ port: candidate, host, signal: AbortSignal.timeout(2000) });
+    if (await once(socket, 'connect').catch(() => false)) listening.push(candidate);
+    socket.destroy();
+  }
+  return listening;
 }

@@ -6,7 +6,7 @@ import type { Answer } from '../../../tests/support/database.ts';
 import { SERVICE, succeed, type Caller } from './calls.ts';
 import { buy, openCheckout, payInvoice, reverse, signUp } from './customers.ts';
 
-export const UPGRADED_AT = '2025-02-20T12:00:00Z';
+const UPGRADED_AT = '2025-02-20T12:00:00Z';
 
 export type Store = Awaited<ReturnType<typeof buildStore>>;
 

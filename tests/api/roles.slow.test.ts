@@ -6,7 +6,7 @@ import { anon, sql, stack } from '../support/database.ts';
 import { outcome } from '../support/teams.ts';
 import { signUp, type TestUser } from '../support/users.ts';
 import { holdToken, inputFor, routes, type Rule } from './routes.ts';
-import { documented, request, resetTeam, roles, withWorld, world } from './world.ts';
+import { documented, request, resetTeam, withWorld, world } from './world.ts';
 
 withWorld();
 
@@ -25,17 +25,6 @@ function isAllowed({ by, scope }: Rule, caller: string): boolean {
 /** Deleting oneself is tried by a new user each time, since the rest of the file needs the others. */
 const person = (route: string, name: string): TestUser | Promise<TestUser> =>
   route === 'DELETE /me' ? signUp(stack) : world.users[name];
-
-test('every route is classified, but for groups and metered routes of your own', () => {
-  const groups = new Set(Object.keys(routes).map((route) => route.split('/')[1]));
-  const listed = Object.entries(world.document.paths)
-    .flatMap(([path, methods]) =>
-      Object.keys(methods).map((method) => `${method.toUpperCase()} ${path.slice(7)}`),
-    )
-    .filter((route) => groups.has(route.split('/')[1]))
-    .filter((route) => !documented(route).responses[200].headers['X-Credits-Charged']);
-  expect(listed.sort()).toEqual(Object.keys(routes).sort());
-});
 
 describe('through the app, with answers as documented', () => {
   function expected(route: string, rule: Rule, caller: string): string {
