@@ -35,7 +35,7 @@ export default defineConfig({
   outputDir: `test-results/${process.env.TEST_DIST_DIR?.replace(/\W/g, '') || 'default'}`,
   forbidOnly: Boolean(process.env.CI),
   retries: 0,
-  workers: 3,
+  workers: 2,
   timeout: 120_000,
   expect: { timeout: 20_000 },
   reporter: 'list',

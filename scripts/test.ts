@@ -19,7 +19,8 @@ const { vitest, playwright } = process.argv.includes('--slow')
       playwright: 'playwright test --pass-with-no-tests [.]slow[.]spec[.]ts',
     }
   : {
-      vitest: 'vitest run --exclude **/*.slow.test.ts',
+      // convergence.slow.test.ts runs the second of these.
+      vitest: 'vitest run --exclude **/*.slow.test.ts --exclude **/convergence.test.ts',
       playwright: 'playwright test --grep-invert [.]slow[.]spec[.]ts',
     };
 
@@ -31,19 +32,24 @@ function fail(message: string): never {
   process.exit(1);
 }
 
-async function succeeds(command: string, env = process.env): Promise<boolean> {
-  console.log(`\n> ${command}`);
+/** With `after`, the command starts now, and what it prints is kept until that has finished. */
+async function succeeds(command: string, env = process.env, after?: Promise<unknown>): Promise<boolean> {
+  if (!after) console.log(`\n> ${command}`);
   const [file = '', ...args] = command.split(' ');
   const child = spawn(file, args, {
     env,
-    stdio: 'inherit',
+    stdio: after ? 'pipe' : 'inherit',
     signal: interruption.signal,
     killSignal: 'SIGINT',
   });
-  const passed = await once(child, 'exit').then(
+  let kept = '';
+  for (const stream of [child.stdout, child.stderr])
+    stream?.setEncoding('utf8').on('data', (text: string) => (kept += text));
+  const passed = await once(child, 'close').then(
     ([code]) => code === 0,
     () => false,
   );
+  if (after) await after.then(() => console.log(`\n> ${command}\n${kept}`));
   if (interruption.signal.aborted) fail('Interrupted.');
   return passed;
 }
@@ -75,7 +81,11 @@ const isBuilt = !steps.includes('build') || (await succeeds('next build', buildE
 await template;
 if (!isBuilt) fail('The build failed.');
 
+// Side by side, so that no core idles while a test waits or while the last files finish.
+const unit = steps.includes('vitest') ? succeeds(vitest) : undefined;
+const browser = steps.includes('playwright') ? succeeds(playwright, process.env, unit) : undefined;
+
 const failed: string[] = [];
-if (steps.includes('vitest') && !(await succeeds(vitest))) failed.push('Vitest');
-if (steps.includes('playwright') && !(await succeeds(playwright))) failed.push('Playwright');
+if ((await unit) === false) failed.push('Vitest');
+if ((await browser) === false) failed.push('Playwright');
 if (failed.length > 0) fail(`${failed.join(' and ')} failed.`);
