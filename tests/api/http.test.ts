@@ -5,9 +5,20 @@ import { sql, stack } from '../support/database.ts';
 import { pay, startCheckout } from '../support/stripe.ts';
 import { outcome, v1 } from '../support/teams.ts';
 import { routes } from './routes.ts';
-import { withWorld, world } from './world.ts';
+import { documented, withWorld, world } from './world.ts';
 
 withWorld({ RETURN_URLS: 'myapp://billing, https://app.example.com/shop' });
+
+test('every route is classified, but for groups and metered routes of your own', () => {
+  const groups = new Set(Object.keys(routes).map((route) => route.split('/')[1]));
+  const listed = Object.entries(world.document.paths)
+    .flatMap(([path, methods]) =>
+      Object.keys(methods).map((method) => `${method.toUpperCase()} ${path.slice(7)}`),
+    )
+    .filter((route) => groups.has(route.split('/')[1]))
+    .filter((route) => !documented(route).responses[200].headers['X-Credits-Charged']);
+  expect(listed.sort()).toEqual(Object.keys(routes).sort());
+});
 
 describe('the login cookie', () => {
   test.each([

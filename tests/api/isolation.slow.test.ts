@@ -5,7 +5,7 @@ import { hold, sql, stack } from '../support/database.ts';
 import { buyPlus, newKey, outcome, v1 } from '../support/teams.ts';
 import { ok, signUp, type TestUser } from '../support/users.ts';
 import { holdToken, inputFor, routes } from './routes.ts';
-import { documented, request, resetTeam, withWorld, world } from './world.ts';
+import { request, resetTeam, withWorld, world } from './world.ts';
 
 withWorld();
 
@@ -23,17 +23,6 @@ function expectNothingOfTheTeam(answer: unknown): void {
   const secrets = ['Confidential', team, orderId, users.owner.id, users.owner.email, keys.read.id];
   expect(secrets.filter((secret) => JSON.stringify(answer).includes(secret))).toEqual([]);
 }
-
-test('every route is classified, but for groups and metered routes of your own', () => {
-  const groups = new Set(Object.keys(routes).map((route) => route.split('/')[1]));
-  const listed = Object.entries(world.document.paths)
-    .flatMap(([path, methods]) =>
-      Object.keys(methods).map((method) => `${method.toUpperCase()} ${path.slice(7)}`),
-    )
-    .filter((route) => groups.has(route.split('/')[1]))
-    .filter((route) => !documented(route).responses[200].headers['X-Credits-Charged']);
-  expect(listed.sort()).toEqual(Object.keys(routes).sort());
-});
 
 const forAccounts = Object.entries(routes).filter(([, { by }]) => by !== 'anyone' && by !== 'user');
 
