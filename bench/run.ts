@@ -3,6 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { availableParallelism, cpus, totalmem } from 'node:os';
 import { benchApp } from './app.ts';
 import { benchEditing } from './editing.ts';
+import { benchGrants } from './grants.ts';
 import { benchScale } from './scale.ts';
 import { benchThroughput } from './throughput.ts';
 import { benchUpgrade } from './upgrade.ts';
@@ -10,6 +11,7 @@ import { benchUpgrade } from './upgrade.ts';
 const parts: Record<string, () => Promise<void>> = {
   throughput: benchThroughput,
   scale: benchScale,
+  grants: benchGrants,
   app: benchApp,
   upgrade: benchUpgrade,
   editing: benchEditing,

@@ -147,6 +147,7 @@ export const health = z.object({
   cron: z.object({ ran_at: text, errors: z.record(text, text), is_late: flag }).nullable(),
   audit: z.object({ ran_at: text, is_running: flag }).nullable(),
   findings: list({ ...ofAccount, id: number, entry_id: maybeNumber, message: text }),
+  cron_failures: list({ ...ofAccount, step: text, error: text, failed_at: text }),
   failed_webhooks: number,
   failed_jobs: list({
     id: number,

@@ -4,6 +4,7 @@ import { describe, log } from '@/lib/log';
 import { reconcile } from '@/lib/payments/stripe/reconcile';
 import { call } from '@/lib/supabase/call';
 import { serviceClient } from '@/lib/supabase/clients';
+import { recordCronFailure } from '@/lib/supabase/cron-failure';
 import { runJobs } from './run-jobs';
 
 type Step = (deadline: number) => Promise<void>;
@@ -26,7 +27,10 @@ async function catchUp(deadline: number): Promise<void> {
   );
   // Reading a balance applies what is due. One call each, so that no account's lock waits for another's work.
   for (const accountId of account_ids) {
-    if (Date.now() < deadline) await call(db, 'get_credit_balance', { p_account_id: accountId });
+    if (Date.now() >= deadline) return;
+    await call(db, 'get_credit_balance', { p_account_id: accountId }).catch((error: unknown) =>
+      recordCronFailure('catch_up', accountId, error),
+    );
   }
 }
 

@@ -666,6 +666,9 @@ isOneToOne: false
 "prune":
 { Args: Record<PropertyKey, never>; Returns: Json
                            },
+"record_cron_failure":
+{ Args: { "p_error": string,"p_id": string,"p_step": string }; Returns: Json
+                           },
 "record_cron_run":
 { Args: { "p_errors": Json }; Returns: Json
                            },

@@ -15,11 +15,8 @@ import { humanize } from '@/lib/format/words';
 export const metadata = { title: 'Health' };
 
 export default async function HealthPage(): Promise<ReactNode> {
-  const { cron, audit, findings, failed_webhooks, failed_jobs, debtors, flags } = await adminQuery(
-    'admin_get_health',
-    {},
-    health,
-  );
+  const { cron, cron_failures, audit, findings, failed_webhooks, failed_jobs, debtors, flags } =
+    await adminQuery('admin_get_health', {}, health);
   const ledger =
     findings.length > 0
       ? formatCount(findings.length, 'problem')
@@ -79,6 +76,23 @@ export default async function HealthPage(): Promise<ReactNode> {
               { head: 'Account', cell: (finding) => <AccountLink {...finding} /> },
               { head: 'Entry', cell: ({ entry_id }) => entry_id ?? '–' },
               { head: 'Problem', cell: ({ message }) => message },
+            ]}
+          />
+        </Card>
+      )}
+      {cron_failures.length > 0 && (
+        <Card
+          flush
+          title="Accounts that cron failed on"
+          description="In the last two hours. Cron went on with the others, and tries these again."
+        >
+          <Table
+            label="Accounts that cron failed on"
+            rows={cron_failures}
+            columns={[
+              { head: 'Step', cell: ({ step, error }) => <TwoLines note={error}>{humanize(step)}</TwoLines> },
+              { head: 'Account', cell: (failure) => <AccountLink {...failure} /> },
+              { head: 'Last failed', wide: true, cell: ({ failed_at }) => <Time value={failed_at} /> },
             ]}
           />
         </Card>

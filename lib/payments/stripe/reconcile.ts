@@ -3,11 +3,13 @@ import { z } from 'zod';
 import { findOrder } from '@/lib/payments/queries';
 import { call } from '@/lib/supabase/call';
 import { serviceClient } from '@/lib/supabase/clients';
+import { recordCronFailure } from '@/lib/supabase/cron-failure';
 import { idOf, paymentsAreSetUp, stripe } from './client';
 import { syncOrder, syncPayment } from './sync-payment';
 import { syncSubscription } from './sync-subscription';
 
-type Task = () => Promise<unknown>;
+/** The id of what is compared, and how. */
+type Task = [id: string, run: () => Promise<unknown>];
 
 const PAGE = 10;
 /** How far back each scan looks from its last run. A refund can fail after 30 days, and a dispute can be open for months. */
@@ -30,23 +32,36 @@ export async function reconcile(deadline: number): Promise<void> {
   if (!paymentsAreSetUp()) return;
   const failures: unknown[] = [];
 
-  while (Date.now() < deadline && failures.length === 0) {
+  while (Date.now() < deadline) {
     const due = await call(serviceClient(), 'claim_reconciliation', { p_limit: PAGE }, claim);
     const tasks = [
-      ...due.order_ids.map((id) => () => findOrder(id).then((order) => order && syncOrder(order))),
-      ...due.subscription_ids.map((id) => () => syncSubscription(id)),
-      ...due.scans.map((page) => async () => attempt(await compare(page), failures)),
+      ...due.order_ids.map((id): Task => [
+        id,
+        () => findOrder(id).then((order) => order && syncOrder(order)),
+      ]),
+      ...due.subscription_ids.map((id): Task => [id, () => syncSubscription(id)]),
+      ...due.scans.map((page): Task => [page.name, async () => attempt(await compare(page), failures)]),
     ];
-    if (tasks.length === 0) return;
-    await attempt(tasks, failures);
+    // When nothing on a page works, the trouble is Stripe's and not an account's.
+    if ((await attempt(tasks, failures)) === 0) break;
   }
   if (failures.length > 0)
     throw new Error(`${failures.length} could not be compared with Stripe.`, { cause: failures[0] });
 }
 
-/** One object that fails must not hold up the rest of its page. */
-async function attempt(tasks: Task[], failures: unknown[]): Promise<void> {
-  for (const task of tasks) await task().catch((error: unknown) => failures.push(error));
+/** One object that fails must not hold up the rest. Returns how many did not fail. */
+async function attempt(tasks: Task[], failures: unknown[]): Promise<number> {
+  let succeeded = 0;
+  for (const [id, run] of tasks) {
+    try {
+      await run();
+      succeeded++;
+    } catch (error) {
+      failures.push(error);
+      await recordCronFailure('reconcile', id, error);
+    }
+  }
+  return succeeded;
 }
 
 /** Answers with the syncs that one page of a scan calls for. */
@@ -69,7 +84,7 @@ async function compare({ name, cursor, since }: z.output<typeof scan>): Promise<
   const args = { p_name: name, p_items: items, p_next_cursor: page.has_more ? items.at(-1)?.id : null };
   const changed = await call(serviceClient(), 'compare_scan', args, differences);
   return [
-    ...changed.subscription_ids.reverse().map((id) => () => syncSubscription(id)),
-    ...changed.payment_ids.map((id) => () => syncPayment(id)),
+    ...changed.subscription_ids.reverse().map((id): Task => [id, () => syncSubscription(id)]),
+    ...changed.payment_ids.map((id): Task => [id, () => syncPayment(id)]),
   ];
 }

@@ -77,44 +77,49 @@ begin
     v_from_at := coalesce((v_next ->> 'created_at')::timestamptz, '-infinity');
     v_from_id := coalesce((v_next ->> 'id')::bigint, 0);
 
-    update private.audit_findings
-    set is_confirmed = false
-    where account_id = v_id
-      and v_from_id = 0;
-
-    perform private.record_finding(p)
-    from (
-      select distinct on (code) p
-      from private.chain_problems(v_id, v_from_at, v_from_id, v_left) p
-      order by code, entry_id
-    ) firsts;
-
-    -- Counts the entries just checked. If the account has one more, the next call starts there.
-    select
-      v_left - count(*),
-      jsonb_agg(jsonb_build_object('account_id', v_id, 'created_at', created_at, 'id', id))
-        filter (where place > v_left) -> 0
-    into v_left, v_next
-    from (
-      select created_at, id, row_number() over (order by created_at, id) as place
-      from public.credit_ledger
+    begin
+      update private.audit_findings
+      set is_confirmed = false
       where account_id = v_id
-        and (created_at, id) >= (v_from_at, v_from_id)
-      order by created_at, id
-      limit v_left + 1
-    ) entries;
-    exit when v_next is not null;
+        and v_from_id = 0;
 
-    perform private.record_finding(p)
-    from (
-      select distinct on (code) p
-      from private.account_problems(v_id) p
-      order by code, entry_id
-    ) firsts;
+      perform private.record_finding(p)
+      from (
+        select distinct on (code) p
+        from private.chain_problems(v_id, v_from_at, v_from_id, v_left) p
+        order by code, entry_id
+      ) firsts;
 
-    delete from private.audit_findings
-    where account_id = v_id
-      and not is_confirmed;
+      -- Counts the entries just checked. If the account has one more, the next call starts there.
+      select
+        v_left - count(*),
+        jsonb_agg(jsonb_build_object('account_id', v_id, 'created_at', created_at, 'id', id))
+          filter (where place > v_left) -> 0
+      into v_left, v_next
+      from (
+        select created_at, id, row_number() over (order by created_at, id) as place
+        from public.credit_ledger
+        where account_id = v_id
+          and (created_at, id) >= (v_from_at, v_from_id)
+        order by created_at, id
+        limit v_left + 1
+      ) entries;
+      exit when v_next is not null;
+
+      perform private.record_finding(p)
+      from (
+        select distinct on (code) p
+        from private.account_problems(v_id) p
+        order by code, entry_id
+      ) firsts;
+
+      delete from private.audit_findings
+      where account_id = v_id
+        and not is_confirmed;
+    exception when others or query_canceled then
+      perform private.note_cron_failure(v_id, 'audit', sqlerrm);
+      v_next := null;
+    end;
   end loop;
 
   if v_next is null and v_ids[501] is not null then

@@ -48,6 +48,12 @@ begin
       order by id
       limit 100
     ),
+    'cron_failures', array(
+      select to_jsonb(f) || jsonb_build_object('account_name', private.account_label(account_id))
+      from private.cron_failures f
+      order by failed_at desc
+      limit 100
+    ),
     'failed_webhooks', (select count(*) from private.webhook_events where status = 'failed'),
     'failed_jobs', array(
       select to_jsonb(j) - 'payload'

@@ -9,6 +9,7 @@ as $$
 declare
   v_now timestamptz := private.now();
   v_month_ago timestamptz := v_now - interval '720 hours';
+  v_team_id uuid;
 begin
   update private.webhook_events
   set payload = null
@@ -41,6 +42,9 @@ begin
   delete from private.invitations
   where expires_at < v_now;
 
+  delete from private.cron_failures
+  where failed_at < v_now - interval '2 hours';
+
   delete from private.import_rows
   where (import_id, line) in (
     select import_id, line
@@ -55,16 +59,22 @@ begin
   );
 
   -- A deleted team that can no longer be restored loses its name and its members.
-  perform private.erase_account(id)
-  from (
+  for v_team_id in
     select id
     from public.accounts
     where kind = 'team'
       and deleted_at < v_month_ago
       and name is not null
+      and id not in (select private.failed_lately('prune'))
     order by id
     limit 50
-  ) teams;
+  loop
+    begin
+      perform private.erase_account(v_team_id);
+    exception when others or query_canceled then
+      perform private.note_cron_failure(v_team_id, 'prune', sqlerrm);
+    end;
+  end loop;
 
   return '{"ok": true}';
 end $$;

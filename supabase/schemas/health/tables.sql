@@ -1,4 +1,4 @@
--- The abuse flags.
+-- The abuse flags, and the accounts on which cron has failed.
 
 -- An account that an admin should look at, and why. It has at most one unreviewed flag of each kind.
 create table private.flags (
@@ -12,3 +12,13 @@ create table private.flags (
 create index on private.flags (account_id, kind);
 create unique index on private.flags (account_id, kind) where reviewed_at is null;
 call private.protect('private.flags');
+
+-- The latest failure of a step of cron on one account.
+create table private.cron_failures (
+  account_id uuid not null references public.accounts,
+  step text not null,
+  error text not null,
+  failed_at timestamptz not null default private.now(),
+  primary key (step, account_id)
+);
+call private.protect('private.cron_failures');

@@ -33,6 +33,7 @@ language plpgsql set search_path = ''
 as $$
 declare
   v_grant public.credit_grants;
+  v_count integer := 0;
 begin
   perform private.cover_overdraft(o, p_at, p_parent_id)
   from private.overdrafts o
@@ -60,6 +61,11 @@ begin
     -- Credits that expire unused lower what a refunded payment owes.
     if v_grant.order_id is not null then
       perform private.claw_back(v_grant.order_id, p_account_id, p_at, p_parent_id);
+    end if;
+
+    v_count := v_count + 1;
+    if v_count = private.one_by_one() then
+      perform private.expire_together(p_account_id, p_at, p_parent_id);
     end if;
   end loop;
 
@@ -178,6 +184,7 @@ declare
   v_hold public.credit_holds;
   v_month record;
   v_refill_at timestamptz;
+  v_count integer := 0;
 begin
   loop
     select * into v_hold
@@ -192,8 +199,11 @@ begin
 
     if v_month.due_at <= coalesce(v_hold.expires_at, 'infinity') then
       perform private.grant_plan_month(v_month.id);
-    else
+    elsif v_count < private.one_by_one() then
       perform private.void_hold(v_hold, 'expired', v_hold.expires_at);
+      v_count := v_count + 1;
+    else
+      perform private.time_out_together(p_account_id, least(p_now, v_month.due_at - interval '1 microsecond'));
     end if;
   end loop;
 
@@ -242,6 +252,8 @@ as $$
       and account_id in (
         select account_id from private.plan_months where not granted and due_at <= (select private.now())
       )
+    except
+    select private.failed_lately('catch_up')
     limit p_limit
   ))
 $$;

@@ -1,5 +1,8 @@
 -- Taking credits out of grants and putting them back. A draw is a pair: [grant_id, amount].
 -- Whatever writes here expects its caller to hold the account's lock (private.lock_wallet).
+--
+-- A list can have many thousands of draws. Build one in an array, which grows in place: `||` on jsonb copies the
+-- whole list each time.
 
 -- A list of draws as rows, numbered in the order taken.
 create function private.each_draw(p_draws jsonb)
@@ -25,20 +28,24 @@ returns jsonb
 language plpgsql immutable set search_path = ''
 as $$
 declare
-  v_slice jsonb := '[]';
+  -- A copy in memory. A long list is stored compressed, and would be unpacked again for each draw.
+  v_draws jsonb := p_draws || '[]';
+  v_slice jsonb[] := '{}';
   v_start numeric := 0;
   v_end numeric;
 begin
-  for i in 0 .. jsonb_array_length(p_draws) - 1 loop
-    v_end := v_start + (p_draws -> i ->> 1)::numeric;
+  for i in 0 .. jsonb_array_length(v_draws) - 1 loop
+    exit when v_start >= p_to;
+    v_end := v_start + (v_draws -> i ->> 1)::numeric;
     if least(v_end, p_to) > greatest(v_start, p_from) then
-      v_slice := v_slice
-        || private.one_draw((p_draws -> i ->> 0)::bigint, least(v_end, p_to) - greatest(v_start, p_from));
+      v_slice := array_append(
+        v_slice, jsonb_build_array(v_draws -> i -> 0, trim_scale(least(v_end, p_to) - greatest(v_start, p_from)))
+      );
     end if;
     v_start := v_end;
   end loop;
 
-  return v_slice;
+  return to_jsonb(v_slice);
 end $$;
 
 -- Adds to what is left of a grant, or takes from it.
@@ -62,6 +69,8 @@ language plpgsql set search_path = ''
 as $$
 declare
   v_drawn record;
+  v_draws jsonb := '[]';
+  v_limit integer;
 begin
   if p_amount = 0 then
     return '[]';
@@ -77,25 +86,32 @@ begin
     return jsonb_build_array(jsonb_build_array(p_first_grant_id, trim_scale(p_amount)));
   end if;
 
-  v_drawn := private.draw_from(
-    array(
-      select id
-      from public.credit_grants
-      where account_id = p_account_id
-        and has_credits
-      order by expires_at, is_paid, id
-    ),
-    p_amount
-  );
-  if v_drawn.taken < p_amount then
+  -- The first few grants, and all the others only if those fall short.
+  foreach v_limit in array array[20, null] loop
+    v_drawn := private.draw_from(
+      array(
+        select id
+        from public.credit_grants
+        where account_id = p_account_id
+          and has_credits
+        order by expires_at, is_paid, id
+        limit v_limit
+      ),
+      p_amount
+    );
+    v_draws := v_draws || v_drawn.draws;
+    p_amount := p_amount - v_drawn.taken;
+    exit when p_amount = 0;
+  end loop;
+  if p_amount > 0 then
     raise exception 'The grants of account % hold less than its balance says', p_account_id;
   end if;
 
   update public.credit_balances
-  set first_grant_id = (v_drawn.draws -> -1 ->> 0)::bigint
+  set first_grant_id = (v_draws -> -1 ->> 0)::bigint
   where account_id = p_account_id;
 
-  return v_drawn.draws;
+  return v_draws;
 end $$;
 
 -- Takes up to an amount out of the listed grants, in the order listed.
@@ -105,8 +121,8 @@ as $$
 declare
   v_grant_id bigint;
   v_part numeric;
+  v_draws jsonb[] := '{}';
 begin
-  draws := '[]';
   taken := 0;
 
   foreach v_grant_id in array p_grant_ids loop
@@ -116,9 +132,11 @@ begin
     continue when v_part <= 0;
 
     perform private.change_grant(v_grant_id, -v_part);
-    draws := draws || private.one_draw(v_grant_id, v_part);
+    v_draws := array_append(v_draws, jsonb_build_array(v_grant_id, trim_scale(v_part)));
     taken := taken + v_part;
   end loop;
+
+  draws := to_jsonb(v_draws);
 end $$;
 
 -- Puts credits back into the grants that they came from. Follow it with private.tidy, since a grant may have

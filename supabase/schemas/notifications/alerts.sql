@@ -114,6 +114,7 @@ begin
       and expires_at > v_now
       and expires_at <= v_now + (select make_interval(hours => 24 * expiry_warning_days) from public.settings)
       and not exists (select from private.expiry_warnings where grant_id = g.id)
+      and account_id not in (select private.failed_lately('expiry_warnings'))
       and (source <> 'plan' or exists (
         select
         from public.orders o
@@ -124,26 +125,30 @@ begin
     order by expires_at
     limit p_limit
   loop
-    insert into private.expiry_warnings (grant_id)
-    values (v_grant.id)
-    on conflict do nothing;
+    begin
+      insert into private.expiry_warnings (grant_id)
+      values (v_grant.id)
+      on conflict do nothing;
 
-    perform private.notify(
-      v_grant.account_id,
-      'expiry',
-      'expiry:' || v_grant.id,
-      format('%s credits expire soon', private.spell(v_grant.remaining)),
-      format(
-        'Use them before %s (%s).',
-        to_char(
-          v_grant.expires_at at time zone private.time_zone_of(v_grant.account_id),
-          'FMDD FMMonth YYYY, HH24:MI'
+      perform private.notify(
+        v_grant.account_id,
+        'expiry',
+        'expiry:' || v_grant.id,
+        format('%s credits expire soon', private.spell(v_grant.remaining)),
+        format(
+          'Use them before %s (%s).',
+          to_char(
+            v_grant.expires_at at time zone private.time_zone_of(v_grant.account_id),
+            'FMDD FMMonth YYYY, HH24:MI'
+          ),
+          private.time_zone_of(v_grant.account_id)
         ),
-        private.time_zone_of(v_grant.account_id)
-      ),
-      '/dashboard'
-    );
-    v_count := v_count + 1;
+        '/dashboard'
+      );
+      v_count := v_count + 1;
+    exception when others or query_canceled then
+      perform private.note_cron_failure(v_grant.account_id, 'expiry_warnings', sqlerrm);
+    end;
   end loop;
 
   return jsonb_build_object('ok', true, 'count', v_count);

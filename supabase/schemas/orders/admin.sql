@@ -74,8 +74,21 @@ begin
       from public.credit_grants
       where order_id = p_order_id
         and source in ('purchase', 'plan')
+    ) own
+    cross join lateral (
+      select
+        own.expired,
+        least(own.unspent + coalesce(sum(remaining), 0), greatest(own.unspent, v_order.credits)) as unspent
+      from private.moved_grants m
+      join public.credit_grants g on g.id = m.grant_id
+      where m.order_ids @> array[p_order_id]
     ) g
-    left join private.clawbacks c on c.order_id = p_order_id and not c.is_reward
+    cross join (
+      select sum(taken) as taken, sum(debt) as debt
+      from private.clawbacks
+      where order_id = p_order_id
+        and not is_reward
+    ) c
   );
 end $$;
 call private.allow('public.admin_get_order', 'authenticated');

@@ -11,6 +11,7 @@ $$;
 call private.allow('public.take_sync_ticket', 'service_role');
 
 -- Locks a buyer together with whoever referred them, since one payment can move credits for both.
+-- For an order whose credits can be moved to other accounts, use private.lock_order.
 create function private.lock_buyer(p_account_id uuid)
 returns void
 language plpgsql set search_path = ''
@@ -102,7 +103,7 @@ begin
     return private.refusal('not_found', 'That order does not exist.');
   end if;
 
-  perform private.lock_buyer(v_order.account_id);
+  perform private.lock_order(v_order);
   perform private.lock_wallet(v_order.account_id);
 
   update public.orders

@@ -113,12 +113,12 @@ declare
   v_left numeric := p_amount - v_cancelled - v_unforgiven;
   v_draw record;
   v_part numeric;
-  v_kept jsonb := '[]';
-  v_draws jsonb := '[]';
+  v_kept jsonb[] := '{}';
+  v_draws jsonb[] := '{}';
   v_returned numeric := 0;
 begin
   for v_draw in
-    select d.*, g.id = any (p_own_grants) and coalesce(g.expires_at <= p_at, false) as is_gone
+    select d.*, case when g.expires_at <= p_at then g.id = any (p_own_grants) else false end as is_gone
     from private.each_draw(p_claim.draws) d
     join public.credit_grants g on g.id = d.grant_id
     order by place desc
@@ -126,10 +126,10 @@ begin
     v_part := case when v_draw.is_gone then 0 else least(v_left, v_draw.amount) end;
     v_left := v_left - v_part;
     if v_part > 0 then
-      v_draws := v_draws || private.one_draw(v_draw.grant_id, v_part);
+      v_draws := array_append(v_draws, jsonb_build_array(v_draw.grant_id, trim_scale(v_part)));
     end if;
     if v_part < v_draw.amount then
-      v_kept := private.one_draw(v_draw.grant_id, v_draw.amount - v_part) || v_kept;
+      v_kept := array_append(v_kept, jsonb_build_array(v_draw.grant_id, trim_scale(v_draw.amount - v_part)));
     end if;
     v_returned := v_returned + v_part;
   end loop;
@@ -138,7 +138,7 @@ begin
   set debt = debt - v_cancelled,
       forgiven = forgiven - v_unforgiven,
       taken = taken - v_returned,
-      draws = v_kept
+      draws = to_jsonb(array(select draw from unnest(v_kept) with ordinality k (draw, place) order by place desc))
   where (order_id, account_id, is_reward) = (p_claim.order_id, p_claim.account_id, p_claim.is_reward);
 
   if v_returned + v_cancelled = 0 then
@@ -149,9 +149,9 @@ begin
   set debt = debt - v_cancelled
   where account_id = p_claim.account_id;
 
-  perform private.undraw(p_claim.account_id, v_draws);
+  perform private.undraw(p_claim.account_id, to_jsonb(v_draws));
   perform private.append_entry(
-    p_claim.account_id, 'clawback', v_returned, v_draws,
+    p_claim.account_id, 'clawback', v_returned, to_jsonb(v_draws),
     p_description => p_description || case
       when v_cancelled > 0 then format('; %s credits are no longer owed', private.spell(v_cancelled))
       else ''
@@ -233,6 +233,11 @@ begin
 
     v_change := greatest(v_target - v_own.expired, 0)
       - coalesce(v_claim.taken + v_claim.debt + v_claim.forgiven, 0);
+
+    if not v_own.is_reward then
+      v_own.ids := v_own.ids || private.moved_grant_ids(p_order_id, p_account_id);
+      v_change := private.follow_transfers(v_order, v_claim, v_own.ids, v_change, p_at);
+    end if;
 
     if v_change > 0 then
       -- There may be no row yet, and private.take_back reads only the key.

@@ -64,7 +64,7 @@ begin
 end $$;
 
 -- Moves every account that got credits from an order to the order's clawback target, and brings its plan and
--- entitlements up to date. The caller holds private.lock_buyer.
+-- entitlements up to date. The caller holds private.lock_order.
 create function private.settle_order(p_order_id uuid, p_why_back text default null)
 returns void
 language plpgsql set search_path = ''
@@ -101,7 +101,7 @@ begin
     return private.refusal('not_found', 'No paid order has this payment.');
   end if;
 
-  perform private.lock_buyer(v_order.account_id);
+  perform private.lock_order(v_order);
   perform private.lock_wallet(v_order.account_id);
   perform private.apply_payment(v_order.id, p_ticket, p_payment);
   perform private.settle_order(v_order.id);

@@ -1,6 +1,7 @@
 -- Credits recovered after refunds and chargebacks, and customers' requests for refunds.
 
--- What has been recovered for one order from one account: the buyer, or whoever was rewarded for referring them.
+-- What has been recovered for one order from one account: the buyer, an account that its credits were moved to, or
+-- whoever was rewarded for referring the buyer.
 create table private.clawbacks (
   order_id uuid not null references public.orders,
   account_id uuid not null references public.accounts,

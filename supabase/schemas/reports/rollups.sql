@@ -228,30 +228,12 @@ as $$
   group by 1, 2, 3, 4
 $$;
 
--- Rolls up one batch: up to 100 accounts, which share 5,000 entries.
--- The batch is small because those accounts' spends wait for it.
-create function public.roll_up()
-returns jsonb
-language plpgsql security definer set search_path = ''
+-- Adds the pending totals, and up to `p_limit` entries of each of these locked accounts, to the rollups.
+create function private.roll_up_accounts(p_account_ids uuid[], p_limit integer)
+returns void
+language plpgsql set search_path = ''
 as $$
-declare
-  v_ids uuid[];
-  v_limit integer;
 begin
-  if not pg_try_advisory_xact_lock(hashtext('tillbook.roll_up')) then
-    return '{"ok": true, "is_done": true}';
-  end if;
-
-  v_ids := array(
-    select account_id
-    from public.credit_balances
-    where unrolled_from is not null
-    order by unrolled_from
-    limit 100
-    for no key update skip locked
-  );
-  v_limit := 5000 / greatest(cardinality(v_ids), 1);
-
   with pending as (
     -- Every row. Supabase's safeupdate refuses a delete that has no `where`.
     delete from private.pending_totals
@@ -263,7 +245,7 @@ begin
   from (
     select * from pending
     union all
-    select day, metric, detail, currency, value from private.unrolled_totals(v_ids, v_limit)
+    select day, metric, detail, currency, value from private.unrolled_totals(p_account_ids, p_limit)
   ) changes
   group by 1, 2, 3, 4
   on conflict (day, metric, detail, currency) do update
@@ -273,8 +255,8 @@ begin
   select account_id, private.slot_of(created_at), operation, user_id, api_key_id,
     -sum(amount),
     count(*) filter (where type = 'usage')
-  from unnest(v_ids) a (id),
-    private.unrolled_entries(a.id, v_limit)
+  from unnest(p_account_ids) a (id),
+    private.unrolled_entries(a.id, p_limit)
   where type in ('usage', 'refund')
   group by 1, 2, 3, 4, 5
   on conflict (account_id, slot, operation, user_id, api_key_id) do update
@@ -285,17 +267,61 @@ begin
   update public.credit_balances
   set unrolled_from = (
     select id
-    from private.unrolled_entries(account_id, v_limit + 1)
+    from private.unrolled_entries(account_id, p_limit + 1)
     order by id
-    offset v_limit
+    offset p_limit
   )
-  where account_id = any (v_ids);
+  where account_id = any (p_account_ids);
 
-  perform private.flag_spikes(v_ids);
+  perform private.flag_spikes(p_account_ids);
+end $$;
+
+-- Rolls up one batch: up to 100 accounts, which share 5,000 entries.
+-- The batch is small because those accounts' spends wait for it.
+create function public.roll_up()
+returns jsonb
+language plpgsql security definer set search_path = ''
+as $$
+declare
+  v_ids uuid[];
+  v_id uuid;
+  v_limit integer;
+  v_is_full boolean;
+begin
+  if not pg_try_advisory_xact_lock(hashtext('tillbook.roll_up')) then
+    return '{"ok": true, "is_done": true}';
+  end if;
+
+  v_ids := array(
+    select account_id
+    from public.credit_balances
+    where unrolled_from is not null
+      and account_id not in (select private.failed_lately('rollups'))
+    order by unrolled_from
+    limit 100
+    for no key update skip locked
+  );
+  v_is_full := cardinality(v_ids) = 100;
+  v_limit := 5000 / greatest(cardinality(v_ids), 1);
+
+  begin
+    perform private.roll_up_accounts(v_ids, v_limit);
+  exception when others or query_canceled then
+    -- One at a time, to find the account that is at fault.
+    foreach v_id in array v_ids loop
+      begin
+        perform private.roll_up_accounts(array[v_id], v_limit);
+      exception when others then
+        perform private.note_cron_failure(v_id, 'rollups', sqlerrm);
+        v_ids := array_remove(v_ids, v_id);
+      end;
+    end loop;
+    perform private.roll_up_accounts('{}', 0);
+  end;
 
   return jsonb_build_object(
     'ok', true,
-    'is_done', cardinality(v_ids) < 100 and not exists (
+    'is_done', not v_is_full and not exists (
       select from public.credit_balances where account_id = any (v_ids) and unrolled_from is not null
     )
   );

@@ -1,5 +1,71 @@
 -- Transfers of credits between accounts.
 
+-- Sorts what a transfer draws by where it came from, in the order drawn.
+create function private.lots_of(p_draws jsonb)
+returns setof private.lot
+language sql stable set search_path = ''
+as $$
+  select coalesce(m.order_ids, array_remove(array[g.order_id], null)), g.unit_value, g.currency, sum(d.amount)
+  from private.each_draw(p_draws) d
+  -- `limit 1` keeps these index lookups for each draw, where a join might scan every grant.
+  cross join lateral (select * from public.credit_grants where id = d.grant_id limit 1) g
+  left join lateral (select * from private.moved_grants where grant_id = d.grant_id limit 1) m on true
+  group by 1, 2, 3
+  order by min(d.place)
+$$;
+
+-- Adds moved credits to an account. They join those that came from the same order before, so that no number of
+-- transfers splits an order into more than one grant here.
+create function private.receive_credits(p_account_id uuid, p_lot private.lot, p_from_id uuid, p_user_id uuid)
+returns void
+language plpgsql set search_path = ''
+as $$
+declare
+  v_grant_id bigint := (
+    select g.id
+    from private.moved_grants m
+    join public.credit_grants g on g.id = m.grant_id
+    where m.account_id = p_account_id
+      and m.order_ids = p_lot.order_ids
+      and (g.unit_value, g.currency) is not distinct from (p_lot.unit_value, p_lot.currency)
+    limit 1
+  );
+begin
+  if v_grant_id is null then
+    insert into public.credit_grants (account_id, source, is_paid, amount, remaining, unit_value, currency, created_at)
+    values (p_account_id, 'transfer', true, 0, 0, p_lot.unit_value, p_lot.currency, private.now())
+    returning id into v_grant_id;
+
+    insert into private.moved_grants (grant_id, account_id, order_ids)
+    values (v_grant_id, p_account_id, p_lot.order_ids);
+  end if;
+
+  update public.credit_grants set amount = amount + p_lot.amount where id = v_grant_id;
+  perform private.change_grant(v_grant_id, p_lot.amount);
+  perform private.append_entry(
+    p_account_id, 'transfer', p_lot.amount, private.one_draw(v_grant_id, p_lot.amount),
+    p_description => 'Moved from another account',
+    p_metadata => jsonb_build_object('from_account_id', p_from_id),
+    p_user_id => p_user_id
+  );
+end $$;
+
+-- A reversal visits every account that its order's credits reached, and must end within a request's time.
+create function private.spread_refusal(p_draws jsonb, p_to_id uuid)
+returns jsonb
+language sql set search_path = ''
+as $$
+  select private.refusal(
+    'limit_reached',
+    'The credits of one purchase can be moved to at most 500 accounts.',
+    '{"retry_after": null}'
+  )
+  from private.lots_of(p_draws) lot, unnest(lot.order_ids) order_id, private.moved_to(order_id) reached
+  where cardinality(reached) >= 500
+    and p_to_id <> all (reached)
+  limit 1
+$$;
+
 -- Moves purchased credits between two accounts that the user manages. Each credit keeps the price paid for it.
 create function public.transfer_credits(
   p_from_id uuid,
@@ -19,7 +85,6 @@ declare
   );
   v_from private.wallet;
   v_to private.wallet;
-  v_grant_ids bigint[];
   v_movable numeric;
   v_draws jsonb;
   v_entry_id bigint;
@@ -50,7 +115,7 @@ begin
     return private.refusal('forbidden', 'A member with a spending cap cannot move credits out of the team.');
   end if;
 
-  select array_agg(id order by id), coalesce(sum(remaining), 0) into v_grant_ids, v_movable
+  select jsonb_agg(jsonb_build_array(id, remaining) order by id), coalesce(sum(remaining), 0) into v_draws, v_movable
   from public.credit_grants
   where account_id = p_from_id
     and has_credits
@@ -64,7 +129,13 @@ begin
     return private.refusal('invalid_amount', 'This would take the other balance above 999,999,999.999999.');
   end if;
 
-  v_draws := (private.draw_from(v_grant_ids, p_amount)).draws;
+  v_draws := private.slice_draws(v_draws, 0, p_amount);
+  v_answer := private.spread_refusal(v_draws, p_to_id);
+  if v_answer is not null then
+    return v_answer;
+  end if;
+
+  perform private.change_grant(grant_id, -amount) from private.each_draw(v_draws);
   v_entry_id := private.append_entry(
     p_from_id, 'transfer', -p_amount, v_draws,
     p_description => 'Moved to another account',
@@ -74,18 +145,7 @@ begin
     p_user_id => p_user_id
   );
 
-  perform private.grant_credits(
-    p_to_id, sum(d.amount), 'transfer', 'Moved from another account',
-    p_is_paid => true,
-    p_unit_value => g.unit_value,
-    p_currency => g.currency,
-    p_metadata => jsonb_build_object('from_account_id', p_from_id),
-    p_user_id => p_user_id
-  )
-  from private.each_draw(v_draws) d
-  join public.credit_grants g on g.id = d.grant_id
-  group by g.unit_value, g.currency;
-
+  perform private.receive_credits(p_to_id, lot, p_from_id, p_user_id) from private.lots_of(v_draws) lot;
   perform private.tidy(p_to_id, v_to.now);
   return private.receipt_of(v_entry_id);
 end $$;

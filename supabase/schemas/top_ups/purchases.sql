@@ -122,12 +122,17 @@ begin
     from public.credit_balances
     -- As a subquery, the clock is read once and not for each row.
     where account_id in (select account_id from public.top_ups where waits_until <= (select private.now()))
+      and account_id not in (select private.failed_lately('top_ups'))
     limit p_limit
     for no key update skip locked
   loop
-    update public.top_ups set waits_until = null where account_id = v_account_id;
-    perform private.lock_wallet(v_account_id);
-    perform private.start_top_up(v_account_id);
+    begin
+      update public.top_ups set waits_until = null where account_id = v_account_id;
+      perform private.lock_wallet(v_account_id);
+      perform private.start_top_up(v_account_id);
+    exception when others or query_canceled then
+      perform private.note_cron_failure(v_account_id, 'top_ups', sqlerrm);
+    end;
   end loop;
 end $$;
 

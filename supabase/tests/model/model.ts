@@ -26,6 +26,8 @@ function putBack(draws, amount) {
 }
 
 export const total = (draws) => sum(draws, (draw) => draw.amount);
+const claimed = (claim) => total(claim.draws) + claim.debt + claim.forgiven;
+const clamp = (amount, most) => Math.min(Math.max(amount, 0), most);
 
 export class Wallet {
   grants = [];
@@ -132,27 +134,58 @@ export class Wallet {
   }
 
   buy(credits) {
-    const payment = { credits, grant: this.add(credits, { isPaid: true }), draws: [], debt: 0, forgiven: 0 };
+    const payment = { credits, grant: this.add(credits, { isPaid: true }), claims: new Map() };
+    payment.grant.payment = payment;
     this.payments.push(payment);
     return payment;
   }
 
+  claimFor(payment) {
+    if (!payment.claims.has(this)) payment.claims.set(this, { draws: [], debt: 0, forgiven: 0 });
+    return payment.claims.get(this);
+  }
+
+  /** The buyer's own credits from the payment go first, then those that were moved away, then any others. */
   reverse(payment, percent) {
-    let change =
-      Math.round((payment.credits * percent) / 100) - total(payment.draws) - payment.debt - payment.forgiven;
+    const change = Math.round((payment.credits * percent) / 100) - sum([...payment.claims.values()], claimed);
+    const other = this.world.wallets.find((wallet) => wallet !== this);
+    const own = this.grants.filter((grant) => grant.payment === payment);
+    const moved = other.grants.find((grant) => grant.payment === payment);
+    const [here, there] = [this.claimFor(payment), other.claimFor(payment)];
+
     if (change > 0) {
-      const draws = take([payment.grant, ...this.paidGrants], change);
-      payment.draws.push(...draws);
-      payment.debt += change - total(draws);
-      if (!this.claims.includes(payment)) this.claims.push(payment);
-      return;
+      const unspent = moved ? Math.min(moved.left + other.heldOf(moved), moved.received - claimed(there)) : 0;
+      const followed = clamp(change - sum(own, (grant) => grant.left), unspent);
+      other.takeBack(there, [moved], followed);
+      this.takeBack(here, own, change - followed);
+    } else {
+      const fromOthers = claimed(here) - total(here.draws.filter((draw) => own.includes(draw.grant)));
+      const followed = clamp(-change - fromOthers, claimed(there));
+      other.giveBack(there, followed);
+      this.giveBack(here, -change - followed);
     }
+  }
+
+  heldOf(grant) {
+    const draws = this.holds.flatMap((hold) => (hold.status === 'open' ? hold.draws : []));
+    return total(draws.filter((draw) => draw.grant === grant));
+  }
+
+  takeBack(claim, first, amount) {
+    if (amount === 0) return;
+    const draws = take([...first, ...this.paidGrants], amount);
+    claim.draws.push(...draws);
+    claim.debt += amount - total(draws);
+    if (!this.claims.includes(claim)) this.claims.push(claim);
+  }
+
+  giveBack(claim, amount) {
     for (const part of ['debt', 'forgiven']) {
-      const cancelled = Math.min(payment[part], -change);
-      payment[part] -= cancelled;
-      change += cancelled;
+      const cancelled = Math.min(claim[part], amount);
+      claim[part] -= cancelled;
+      amount -= cancelled;
     }
-    this.refund(payment.draws, -change);
+    this.refund(claim.draws, amount);
   }
 
   forgive() {
@@ -162,8 +195,17 @@ export class Wallet {
   /** False if there are too few purchased credits. */
   transfer(to, amount) {
     if (sum(this.paidGrants, (grant) => grant.left) < amount) return false;
-    take(this.paidGrants, amount);
-    to.add(amount, { isPaid: true });
+    for (const { grant: from, amount: part } of take(this.paidGrants, amount)) {
+      // What is moved from one payment is kept together.
+      let grant = to.grants.find(({ received, payment }) => received && payment === from.payment);
+      if (!grant)
+        to.grants.push(
+          (grant = { left: 0, received: 0, isPaid: true, expiresAt: Infinity, payment: from.payment }),
+        );
+      grant.left += part;
+      grant.received += part;
+    }
+    to.settleUp();
     return true;
   }
 

@@ -256,6 +256,7 @@ export const steps = {
       const { wallet, payment, id } = picked(run.payments, pick);
       await run.call('sync_payment', { p_ticket: ++run.ticket, p_payment: { id, refunded, disputed } });
       wallet.reverse(payment, Math.min(refunded + disputed, 100));
+      for (const each of run.wallets) await compare(run, each);
     },
   ],
 
@@ -270,7 +271,7 @@ export const steps = {
   ],
 
   transfer: [
-    2,
+    4,
     { amount },
     async (run, wallet, { amount }) => {
       const to = run.wallets.find((other) => other !== wallet);

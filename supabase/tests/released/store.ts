@@ -122,7 +122,7 @@ export async function buildStore(sql: Sql) {
     p_monthly_cap: 40,
   });
   await buy(sql, team, plus, owner);
-  await buy(sql, owner, starter);
+  const movedOrder = await buy(sql, owner, starter);
   await write('transfer_credits', { p_from_id: owner, p_to_id: team, p_user_id: owner, p_amount: 35 });
   const newKey = (values: object) => call(owner, 'create_api_key', { p_account_id: team, p_values: values });
   const key = await newKey({ name: 'Server', total_budget: 50, daily_budget: 45, requests_per_minute: 60 });
@@ -262,7 +262,7 @@ export async function buildStore(sql: Sql) {
     },
     otherAccounts: { team, deletedTeam, leaver },
     offers: { starter, month },
-    orders: { refundedOrder, disputedOrder, openOrder },
+    orders: { refundedOrder, disputedOrder, openOrder, movedOrder },
     keys: { key, revokedKey },
     holds: { openHold, operationHold },
     writes,

@@ -232,6 +232,13 @@ describe('the upgraded store goes on', () => {
     expect(await balance(debtor)).toMatchObject({ balance: 130, debt: 0 });
   });
 
+  test('a chargeback follows credits that were moved before the upgrade', async () => {
+    const [owner, team] = [store.users.owner, store.otherAccounts.team];
+    const { balance: had } = await balance(team);
+    await reverse(sql, store.orders.movedOrder, { disputed: 500 });
+    expect([(await balance(owner)).debt, (await balance(team)).balance]).toEqual([0, had - 35]);
+  });
+
   test('a checkout, an invitation, an import and a deleted team that were waiting can be finished', async () => {
     const { admin, buyer, member, owner } = store.users;
     await pay(sql, store.orders.openOrder);

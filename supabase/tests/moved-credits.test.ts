@@ -1,0 +1,189 @@
+// A reversal follows an order's credits into the accounts that they were moved to.
+import { randomUUID } from 'node:crypto';
+import { beforeAll, expect, test } from 'vitest';
+import {
+  balance,
+  call,
+  callAs,
+  callSql,
+  deduct,
+  hold,
+  newAccount,
+  orderPack,
+  sql,
+  stack,
+  tally,
+  times,
+  withDatabase,
+} from '../../tests/support/database.ts';
+import { signUpAdmin } from '../../tests/support/users.ts';
+
+withDatabase();
+beforeAll(() => sql`insert into public.packs (name, credits, price) values ('Thousand', 1000, 1000)`);
+
+async function newTeam(owner: string): Promise<string> {
+  const id = randomUUID();
+  await sql`select private.open_account(${id}, 'team', 'Crew', 'active', ${owner})`;
+  return id;
+}
+
+/** A $10 pack of 1,000. */
+async function buy(account: string, user = account) {
+  const payment = { id: randomUUID(), refunded: 0, disputed: 0 };
+  const paid = await orderPack(account, 'Thousand', { payment }, user);
+  await call('sync_order', paid);
+  async function reverse(state: object) {
+    const { ticket } = await callSql('take_sync_ticket', {});
+    return callSql('sync_payment', { p_ticket: ticket, p_payment: { ...payment, ...state } });
+  }
+  return { orderId: paid.p_order_id, reverse };
+}
+
+async function newBuyer() {
+  const user = await newAccount();
+  const move = (p_from_id: string, p_to_id: string, p_amount: number) =>
+    callSql('transfer_credits', {
+      p_from_id,
+      p_to_id,
+      p_user_id: user,
+      p_amount,
+      p_idempotency_key: randomUUID(),
+    });
+  return { user, team: await newTeam(user), move, ...(await buy(user)) };
+}
+
+/** Each account's balance, less its debt. No account here has both. */
+const worth = (...accounts: string[]) =>
+  Promise.all(accounts.map((id) => balance(id).then(({ balance, debt }) => balance - debt)));
+
+test('a chargeback takes moved credits, only what was spent is owed, and a win puts all back', async () => {
+  const { user, team, move, reverse } = await newBuyer();
+  const further = await newTeam(user);
+  await move(user, team, 900);
+  await move(team, further, 500);
+  await deduct(further, 300);
+
+  await reverse({ disputed: 1000 });
+  expect(await worth(user, team, further)).toEqual([-300, 0, 0]);
+  await reverse({ disputed: 1000 });
+  expect(await worth(user, team, further)).toEqual([-300, 0, 0]);
+  await reverse({});
+  expect(await worth(user, team, further)).toEqual([100, 400, 200]);
+});
+
+test("a part is taken from the buyer's share first, and a failed refund is undone the other way round", async () => {
+  const { user, team, move, reverse } = await newBuyer();
+  await move(user, team, 800);
+  await deduct(team, 100);
+  const steps = [
+    [100, 100, 700],
+    [500, 0, 400],
+    [1000, -100, 0],
+    [800, 0, 100],
+    [100, 100, 700],
+  ];
+  for (const [refunded, ...expected] of steps) {
+    await reverse({ refunded });
+    expect(await worth(user, team), `${refunded} refunded`).toEqual(expected);
+  }
+});
+
+test("moved credits go before the buyer's other purchases, and the team's own are left alone", async () => {
+  const { user, team, move, reverse } = await newBuyer();
+  await move(user, team, 1000);
+  await buy(user);
+  await buy(team, user);
+  await reverse({ disputed: 1000 });
+  expect(await worth(user, team)).toEqual([1000, 1000]);
+});
+
+test('of two packs at one price that were moved together, each reversal finds its own', async () => {
+  const { user, team, move, reverse } = await newBuyer();
+  const second = await buy(user);
+  await move(user, team, 2000);
+  await deduct(team, 1000);
+  await reverse({ disputed: 1000 });
+  expect(await worth(user, team)).toEqual([-1000, 1000]);
+  await second.reverse({ disputed: 1000 });
+  expect(await worth(user, team)).toEqual([-1000, 0]);
+});
+
+test('a hold does not shelter moved credits', async () => {
+  const { user, team, move, reverse } = await newBuyer();
+  await move(user, team, 1000);
+  const { hold_id } = await hold(team, 1000);
+  await reverse({ disputed: 1000 });
+  await call('release_hold', { p_hold_id: hold_id });
+  for (const id of [user, team]) expect(await balance(id)).toMatchObject({ balance: 0, debt: 0 });
+});
+
+test('nor does a team that was deleted, suspended or left', async () => {
+  const { user, team, move, reverse } = await newBuyer();
+  const [suspended, left] = [await newTeam(user), await newTeam(user)];
+  for (const to of [team, suspended, left]) await move(user, to, 300);
+  await sql`update public.accounts set deleted_at = private.now() where id = ${team}`;
+  await sql`update public.accounts set status = 'suspended' where id = ${suspended}`;
+  await sql`update public.memberships set user_id = ${await newAccount()} where account_id = ${left}`;
+  await reverse({ disputed: 1000 });
+  expect(await worth(user, team, suspended, left)).toEqual([0, 0, 0, 0]);
+});
+
+test('however often credits are moved, an order has one moved grant in an account', async () => {
+  const { user, team, move, reverse } = await newBuyer();
+  await move(user, team, 1000);
+  await move(team, user, 999);
+  expect(tally(await times(200, () => move(team, user, 0.000001)))).toEqual({ ok: 200 });
+  expect(await sql`select from public.credit_grants where account_id = ${user}`).toHaveLength(2);
+  await reverse({ disputed: 1000 });
+  expect(await worth(user, team)).toEqual([0, 0]);
+});
+
+test("one purchase's credits reach at most 500 accounts, and are taken back from them all", async () => {
+  const { user, team, move, reverse } = await newBuyer();
+  const teams = await times(499, () => newTeam(user));
+  for (const to of [team, ...teams]) await move(user, to, 1);
+  expect(await move(user, await newTeam(user), 1)).toMatchObject({ code: 'limit_reached' });
+  expect(await move(user, team, 1)).toMatchObject({ ok: true, balance: 499 });
+
+  await reverse({ disputed: 1000 });
+  expect(
+    await sql`
+    select from public.credit_balances where account_id in ${sql([user, team, ...teams])} and balance + debt > 0`,
+  ).toHaveLength(0);
+});
+
+test('a reversal that races with transfers to new teams neither deadlocks nor misses any', async () => {
+  for (let round = 0; round < 10; round++) {
+    const { user, team, move, reverse } = await newBuyer();
+    const teams = await times(8, () => newTeam(user));
+    await move(user, team, 1000);
+    const moves = teams.map((to) => move(team, to, 100).then(() => move(to, user, 50)));
+    await Promise.all([...moves, reverse({ disputed: 1000 })]);
+    expect(await worth(user, team, ...teams)).toEqual(Array(10).fill(0));
+  }
+});
+
+test('a reversal that waited for a lock also locks the account that the credits reached meanwhile', async () => {
+  const { user, team, reverse } = await newBuyer();
+  const waiting = async () => (await sql`select from pg_locks where not granted`).length;
+  const args = { p_from_id: user, p_to_id: team, p_user_id: user, p_amount: 1000, p_idempotency_key: 'move' };
+  let reversal;
+  await sql.begin(async (transaction) => {
+    await callSql('transfer_credits', args, transaction);
+    reversal = reverse({ disputed: 1000 });
+    await expect.poll(waiting).toBe(1);
+  });
+  expect(await reversal).toEqual({ ok: true });
+  expect(await worth(user, team)).toEqual([0, 0]);
+});
+
+test("the admin's page for the order counts moved credits", async () => {
+  const { user, team, move, reverse, orderId } = await newBuyer();
+  const { client } = await signUpAdmin(stack);
+  const page = () => callAs(client, 'admin_get_order', { p_order_id: orderId });
+  await move(user, team, 900);
+  await deduct(team, 300);
+  expect(await page()).toMatchObject({ unspent: 700, unspent_value: 700 });
+  await reverse({ refunded: 1000 });
+  expect(await page()).toMatchObject({ unspent: 0, taken_back: 700, owed: 300 });
+});
