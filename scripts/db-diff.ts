@@ -3,9 +3,11 @@ import { relative } from 'node:path';
 import { styleText } from 'node:util';
 import { compareCatalogs, readCatalog } from '../dev/database/catalog.ts';
 import { diffDatabases, dropsData, writeMigration } from '../dev/database/diff.ts';
+import { schemaFiles } from '../dev/database/files.ts';
 import { openScratch, runMigrations } from '../dev/database/scratch.ts';
 import { readStatements } from '../dev/database/statements.ts';
 import { writeTypes } from '../dev/database/types.ts';
+import { findUnknownNames } from '../dev/database/unknown-names.ts';
 import { projectRoot } from '../dev/stack/project.ts';
 import { exitOnError, StackError } from '../dev/stack/stack-error.ts';
 
@@ -19,6 +21,9 @@ await exitOnError(async () => {
 
   await using scratch = await openScratch();
   const [schemas, migrated] = await Promise.all([scratch.fromSchemas(), scratch.fromMigrations()]);
+  const statements = (await Promise.all(schemaFiles().map(readStatements))).flat();
+  for (const warning of await findUnknownNames(schemas.sql, statements))
+    console.warn(styleText('yellow', warning));
   const wanted = await readCatalog(schemas.sql);
   const differences = async (): Promise<string[]> => compareCatalogs(await readCatalog(migrated.sql), wanted);
 

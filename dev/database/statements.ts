@@ -17,7 +17,7 @@ export interface Statement {
 const LEADING_COMMENTS = /^(\s+|--.*|\/\*[^]*?\*\/)*/;
 
 export async function readStatements(file: string): Promise<Statement[]> {
-  const source = readFileSync(file, 'utf8').replace(/^\uFEFF/, '');
+  const source = readFileSync(file, 'utf8').replace(/^\uFEFF|\r(?=\n)/g, '');
   // The parser counts in bytes.
   const bytes = Buffer.from(source);
   let line = 1;

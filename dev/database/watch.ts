@@ -9,6 +9,7 @@ import { projectRoot } from '../stack/project.ts';
 import { applyDrafts, canBeDrafted } from './drafts.ts';
 import { migrationFiles, schemaFiles } from './files.ts';
 import { readStatements } from './statements.ts';
+import { findUnknownNames } from './unknown-names.ts';
 
 export type Report = (news: string | Error) => void;
 
@@ -31,6 +32,7 @@ export async function watchSql({ dataDir, url, gateway, report }: Options): Prom
   /** By file, what only a migration can apply. */
   const structure = new Map<string, string>();
   let isFirstLook = true;
+  let awaitsMigration = false;
 
   async function migrate(): Promise<void> {
     const pending = pendingMigrations(dataDir);
@@ -45,6 +47,7 @@ export async function watchSql({ dataDir, url, gateway, report }: Options): Prom
       await sql.unsafe(clock?.text ?? '');
       await gateway.reload?.();
     }
+    awaitsMigration = false;
     report(`Applied ${pending.map((file) => basename(file)).join(', ')}.`);
   }
 
@@ -56,6 +59,7 @@ export async function watchSql({ dataDir, url, gateway, report }: Options): Prom
         .filter((one) => one.file === file && !canBeDrafted(one))
         .map(({ text }) => text);
       if (!isFirstLook && texts.join() !== (structure.get(file) ?? '')) {
+        awaitsMigration = true;
         report(
           `${relative(projectRoot, file)} changes more than functions. Run \`npm run db:diff -- NAME\` to apply it.`,
         );
@@ -63,9 +67,19 @@ export async function watchSql({ dataDir, url, gateway, report }: Options): Prom
       structure.set(file, texts.join());
     }
 
-    const names = await sql.begin((transaction) => applyDrafts(transaction, statements));
+    const names = await sql
+      .begin((transaction) => applyDrafts(transaction, statements))
+      .catch((error: Error) => {
+        if (!awaitsMigration) throw error;
+        throw new Error(
+          `${error.message}\nIf that needs a new table or type, it will work after \`npm run db:diff\`.`,
+        );
+      });
+    const drafts = statements.filter(({ routine }) => names.includes(routine ?? ''));
+    if (!awaitsMigration)
+      for (const warning of await findUnknownNames(sql, drafts)) report(new Error(warning));
     if (!isFirstLook || names.length > 0) await gateway.reload?.();
-    unsettled = statements.filter(({ routine }) => names.includes(routine ?? '')).map(({ file }) => file);
+    unsettled = drafts.map(({ file }) => file);
     if (names.length > 0)
       report(`Running from supabase/schemas, with no migration yet: ${names.join(', ')}.`);
     else if (!isFirstLook && saved.length > 0) report('The functions are as the migrations have them.');

@@ -23,6 +23,7 @@ beforeAll(async () => {
   await sql.unsafe(`
     create table public.sample_rows (
       id bigint generated always as identity primary key,
+      number serial,
       account_id uuid not null references public.accounts,
       user_id uuid not null default auth.uid() references auth.users on delete cascade
     );
@@ -36,12 +37,14 @@ beforeAll(async () => {
 });
 
 /** What a caller can do to the owner's row, judged by the table afterwards: a policy refuses in silence. */
-async function permitted(table: string, client, makeRow): Promise<string[]> {
+async function permitted(table: string, client, makeRow): Promise<{ verbs: string[]; errors: string[] }> {
+  const errors = [];
   const from = sql(`public.${table}`);
   const versions = async () => (await sql`select xmin::text from ${from}`).map(({ xmin }) => xmin).join();
   const changes = async (request) => {
     const before = await versions();
-    await request;
+    const { error } = await request;
+    if (error) errors.push(error.message);
     return (await versions()) !== before;
   };
 
@@ -56,7 +59,7 @@ async function permitted(table: string, client, makeRow): Promise<string[]> {
     update: await changes(client.from(table).update(row).eq(column, value)),
     delete: await changes(client.from(table).delete().eq(column, value)),
   };
-  return Object.keys(can).filter((verb) => can[verb]);
+  return { verbs: Object.keys(can).filter((verb) => can[verb]), errors };
 }
 
 test.each([['sample_rows', sample], ...builderTables])(
@@ -64,7 +67,8 @@ test.each([['sample_rows', sample], ...builderTables])(
   async (table, rules) => {
     for (const [caller, client] of Object.entries(clients)) {
       const listed = ['select', 'insert', 'update', 'delete'].filter((verb) => rules[verb]?.includes(caller));
-      expect(await permitted(table, client, rules.row), caller).toEqual(listed);
+      const { verbs, errors } = await permitted(table, client, rules.row);
+      expect(verbs, `${caller} (${errors.join('; ')})`).toEqual(listed);
     }
   },
 );

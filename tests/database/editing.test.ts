@@ -48,6 +48,12 @@ test('a saved function works, a mistake shows its line and changes nothing, and 
   write(FILE, greet(`begin\n  retrun 'x';\nend`).replace('language sql', 'language plpgsql'));
   await waitForOutput(run, `${FILE}:7: syntax error at or near "retrun"`);
   expect(await answer(env)).toBe('hello');
+  const typos = greet(`begin\n  return private.spel(p_cuont);\nend`, { args: 'p_count integer' });
+  write(FILE, typos.replace('language sql', 'language plpgsql'));
+  await waitForOutput(run, `${FILE}:7: warning: nothing is called private.spel`);
+  await waitForOutput(run, `${FILE}:7: warning: nothing is called p_cuont`);
+  write(FILE, greet(`select 'one\ntwo'`).replaceAll('\n', '\r\n'));
+  await expect.poll(() => answer(env)).toBe('one\ntwo');
 
   write(FILE, greet('select p_count * 2', { args: 'p_count integer default 4', returns: 'integer' }));
   await expect.poll(() => answer(env)).toBe(8);

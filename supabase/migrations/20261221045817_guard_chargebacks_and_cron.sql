@@ -1490,6 +1490,34 @@ begin
   return jsonb_build_object('ok', true, 'count', v_count);
 end $function$;
 
+CREATE OR REPLACE PROCEDURE private.let_members_write (
+  IN p_table regclass
+)
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $procedure$
+declare
+  v_policy constant text := 'create policy "Members can %2$s their own rows" on %1$s for %2$s to authenticated %3$s '
+    '(user_id = (select auth.uid()) and account_id in (select private.my_writable_accounts()))';
+  v_sequence text;
+begin
+  execute format('grant insert, update, delete on %s to authenticated, service_role', p_table);
+  execute format(v_policy, p_table, 'insert', 'with check');
+  execute format(v_policy, p_table, 'update', 'using');
+  execute format(v_policy, p_table, 'delete', 'using');
+
+  -- An insert draws a `serial` column's value from its sequence.
+  for v_sequence in
+    select pg_get_serial_sequence(p_table::text, attname)
+    from pg_catalog.pg_attribute
+    where attrelid = p_table
+      and atthasdef
+  loop
+    continue when v_sequence is null;
+    execute format('grant usage on sequence %s to authenticated, service_role', v_sequence);
+  end loop;
+end $procedure$;
+
 ALTER TABLE "private"."cron_failures"
   ADD CONSTRAINT "cron_failures_account_id_fkey" FOREIGN KEY (account_id) REFERENCES public.accounts(id);
 
