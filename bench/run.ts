@@ -15,6 +15,11 @@ const parts: Record<string, () => Promise<void>> = {
   app: benchApp,
   upgrade: benchUpgrade,
   editing: benchEditing,
+  // In a process of its own, because the app's modules need tsx to resolve their imports.
+  parsers: async () =>
+    void execFileSync(process.execPath, ['--conditions=react-server', '--import=tsx', 'bench/parsers.ts'], {
+      stdio: 'inherit',
+    }),
 };
 const wanted = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(parts);
 if (!wanted.every((name) => Object.hasOwn(parts, name))) {

@@ -1,6 +1,8 @@
 import pino from 'pino';
 import { readEnv } from '@/lib/env';
 
+const MAX_LENGTH = 10_000;
+
 const SENSITIVE = new RegExp(
   [
     /\b(?:[sr]k_(?:test|live)_|whsec_|sb_secret_|tbh?_|sk-)[\w.*-]+/u,
@@ -15,7 +17,10 @@ const SENSITIVE = new RegExp(
 
 /** Removes keys, tokens, logins in URLs and email addresses, which other systems' error messages like to quote. */
 export function scrub(text: string): string {
-  return text.replace(SENSITIVE, '[redacted]');
+  // Cut at a space, since half of an address or a login would no longer be recognised.
+  const kept =
+    text.length > MAX_LENGTH ? `${text.slice(0, text.lastIndexOf(' ', MAX_LENGTH) + 1)}[cut]` : text;
+  return kept.replace(SENSITIVE, '[redacted]');
 }
 
 /** An error's message, with its causes, fit to store and to show to an admin. */

@@ -3,6 +3,8 @@ export type DecimalMark = '.' | ',';
 /** A number as digits with an optional point, or the reason why it cannot be read. */
 export type Reading = { digits: string } | { problem: string };
 
+export const MAX_NUMBER_LENGTH = 100;
+
 const GROUP_SPACES = /[ \u00a0\u2009\u202f'’]/g;
 
 /** Only the full-width forms, since normalising everything would turn 10² into 102. */
@@ -13,7 +15,9 @@ export function foldFullWidth(text: string): string {
 /** Reads a number that is written with this decimal mark, and perhaps with thousands separators. */
 export function readWithMark(text: string, mark: DecimalMark): string | undefined {
   const [whole = '', fraction, extra] = text.split(mark);
-  const grouped = whole.replace(GROUP_SPACES, '_').replaceAll(mark === '.' ? ',' : '.', '_');
+  const other = mark === '.' ? ',' : '.';
+  // One kind of separator to a number, or 1 000,500 would be read as a million.
+  const grouped = whole.replaceAll(whole.includes(other) ? other : GROUP_SPACES, '_');
   const isWhole =
     /^\d*$/.test(whole) ||
     /^[1-9]\d{0,2}(_\d{3})+$/.test(grouped) ||
@@ -21,7 +25,8 @@ export function readWithMark(text: string, mark: DecimalMark): string | undefine
   if (!isWhole || extra !== undefined || !/^\d*$/.test(fraction ?? '') || whole + (fraction ?? '') === '')
     return undefined;
 
-  const decimals = fraction?.replace(/0+$/, '');
+  // Without the lookbehind, a run of zeros is scanned again from each of them.
+  const decimals = fraction?.replace(/(?<!0)0+$/, '');
   return (grouped.replaceAll('_', '').replace(/^0+/, '') || '0') + (decimals ? `.${decimals}` : '');
 }
 
@@ -30,6 +35,7 @@ export function readWithMark(text: string, mark: DecimalMark): string | undefine
  * and `1.125` is a fraction; their mirror images, `1.000` and `1,125`, could be either and are refused.
  */
 export function readNumber(typed: string): Reading {
+  if (typed.length > MAX_NUMBER_LENGTH) return { problem: `Use at most ${MAX_NUMBER_LENGTH} characters.` };
   const text = foldFullWidth(typed).trim();
   if (/^[-−]/.test(text)) return { problem: 'Enter a number that is not negative.' };
 

@@ -8,7 +8,8 @@ import { sign } from '@/lib/signing';
  */
 export function clientAddress(headers: Headers, trustedProxies = env().TRUSTED_PROXIES): string | null {
   if (trustedProxies === 0) return null;
-  const hop = headers.get('x-forwarded-for')?.split(',').at(-trustedProxies)?.trim() ?? '';
+  const hop = headers.get('x-forwarded-for')?.slice(-1000).split(',').at(-trustedProxies)?.trim() ?? '';
+  if (hop.length > 100) return null;
   const address = hop
     .replace(/^\[(.+)\](:\d+)?$/, '$1')
     .replace(/^(?:::ffff:)?(\d+\.[\d.]+)(:\d+)?$/i, '$1')

@@ -42,7 +42,8 @@ export const email = z
   .string('Enter your email address.')
   .trim()
   .toLowerCase()
-  .max(254)
+  // Without `abort`, zod goes on to match the pattern against a text of any length.
+  .max(254, { error: 'Use at most 254 characters.', abort: true })
   .check(z.email('Enter a valid email address.'));
 export const day = z.iso
   .date('Enter a date as YYYY-MM-DD.')

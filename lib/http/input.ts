@@ -4,6 +4,7 @@ import { Refusal } from './refusal';
 
 const MAX_JSON_BYTES = 1024 * 1024;
 const MAX_DEPTH = 32;
+const MAX_VALUES = 10_000;
 
 /** Reads a body, and refuses it as soon as it is too large: a Content-Length can be missing, or a lie. */
 export async function readBytes(request: Request, maxBytes = MAX_JSON_BYTES): Promise<Buffer<ArrayBuffer>> {
@@ -78,7 +79,21 @@ function checkText(value: unknown, depth = 0): void {
   }
 }
 
+/** Each value is checked in turn, and a body has room for half a million. */
+function checkCount(raw: unknown): void {
+  const values = [raw];
+  for (const value of values) {
+    if (typeof value !== 'object' || value === null) continue;
+    const items: unknown[] = Array.isArray(value) ? value : Object.values(value);
+    if (values.length + items.length > MAX_VALUES) {
+      throw new Refusal('invalid_request', 'The input has more than 10,000 values.');
+    }
+    values.push(...items);
+  }
+}
+
 export function parseInput<Schema extends z.ZodType>(schema: Schema, raw: unknown): z.output<Schema> {
+  checkCount(raw);
   checkText(raw);
   const parsed = schema.safeParse(raw);
   if (parsed.success) {

@@ -1,5 +1,8 @@
 import { env } from '@/lib/env';
 
+/** The time to parse a host outside ASCII grows with the square of its length. */
+const MAX_URL_LENGTH = 4000;
+
 export function siteUrl(path: string): string {
   return env().SITE_URL + path;
 }
@@ -7,7 +10,10 @@ export function siteUrl(path: string): string {
 /** The target if it is a path on this site, else the fallback. */
 export function localPath(target: unknown, fallback = '/dashboard'): string {
   const base = 'http://site.invalid';
-  const url = typeof target === 'string' && target.startsWith('/') ? URL.parse(target, base) : null;
+  const url =
+    typeof target === 'string' && target.length <= MAX_URL_LENGTH && target.startsWith('/')
+      ? URL.parse(target, base)
+      : null;
   // "/.//host" stays on the site here, and leaves it once a browser reads the normalised path.
   return url?.origin === base && !url.pathname.startsWith('//') ? url.pathname + url.search : fallback;
 }
@@ -17,7 +23,7 @@ export function isAllowedReturnUrl(
   target: string,
   allowed = [env().SITE_URL, ...env().RETURN_URLS],
 ): boolean {
-  const url = URL.parse(target);
+  const url = target.length <= MAX_URL_LENGTH ? URL.parse(target) : null;
   if (!url || url.username || url.password) return false;
   return allowed.some((entry) => {
     const { protocol, host, pathname } = new URL(entry);

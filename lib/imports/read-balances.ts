@@ -1,7 +1,7 @@
 import type { DecimalMark } from '@/lib/format/read-number';
 import { Refusal } from '@/lib/http/refusal';
 import { decode } from './decode';
-import { BadCell, isPerson, readAmount, readCredits, readExpiry, readPerson } from './read-cells';
+import { BadCell, isPerson, readAmount, readCredits, readExpiry, readNote, readPerson } from './read-cells';
 import { readDate, type DateOrder } from './read-date';
 import { findTable, readRows, splitLine, type Column, type Row, type Table } from './table';
 
@@ -116,12 +116,12 @@ function readBalance(
     ...readPerson([cell(table, row, 'email'), cell(table, row, 'user_id')].filter(Boolean)),
     credits: readCredits(cell(table, row, 'credits'), decimal, isPointLikely),
     expires_at: readExpiry(cell(table, row, 'expiry'), dates),
-    note: cell(table, row, 'note').replace(/\r\n?/g, '\n').normalize() || null,
+    note: readNote(cell(table, row, 'note')),
   };
 }
 
 /** An unquoted 1,000 in a comma-separated file is two cells, and must never be taken for 1. */
-function checkShape({ header, columns, delimiter }: Table, { cells }: Row): void {
+function checkShape({ header, width, columns, delimiter }: Table, { cells }: Row): void {
   const nextIndex = (columns.credits ?? 0) + 1;
   const next = cells[nextIndex] ?? '';
   const isSplit =
@@ -129,7 +129,7 @@ function checkShape({ header, columns, delimiter }: Table, { cells }: Row): void
     (cells.length > header.length
       ? /^[\d.]+$/.test(next)
       : nextIndex === columns.note && /^\d{3}(\.\d+)?$/.test(next));
-  if (isSplit || cells.slice(header.findLastIndex(Boolean) + 1).some(Boolean)) {
+  if (isSplit || cells.slice(width).some(Boolean)) {
     const mark = delimiter === '\t' ? 'a tab' : `“${delimiter}”`;
     throw new BadCell(
       `A value seems to be split over two cells. Put quotation marks around any value that contains ${mark}.`,
@@ -140,6 +140,8 @@ function checkShape({ header, columns, delimiter }: Table, { cells }: Row): void
 /** A quotation mark that is closed only some rows later would hide those rows inside one cell. */
 function checkQuotes(table: Table, { cells }: Row): void {
   for (const line of cells.flatMap((text) => text.split(/[\r\n]+/).slice(1))) {
+    // Splitting is slow, and a line without these names nobody.
+    if (!/[@-]/.test(line) || !line.includes(table.delimiter)) continue;
     const hidden = { line: 0, cells: splitLine(line, table.delimiter) };
     const names = [cell(table, hidden, 'email'), cell(table, hidden, 'user_id')];
     if (names.some(isPerson) && /\d/.test(cell(table, hidden, 'credits')))

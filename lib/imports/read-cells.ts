@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { foldFullWidth, readWithMark, type DecimalMark } from '@/lib/format/read-number';
+import { foldFullWidth, MAX_NUMBER_LENGTH, readWithMark, type DecimalMark } from '@/lib/format/read-number';
 import { readDate, type DateOrder } from './read-date';
 
 /** A problem with one row. The other rows are still checked. */
@@ -11,7 +11,7 @@ interface Person {
 }
 
 const quote = (text: string): string => `“${text.slice(0, 60)}”`;
-const email = z.email({ pattern: z.regexes.html5Email }).max(254).regex(/@.+\./);
+const email = z.string().max(254, { abort: true }).regex(z.regexes.html5Email).regex(/@.+\./);
 const userId = z.guid();
 
 export const isPerson = (name: string): boolean => email.or(userId).safeParse(name).success;
@@ -43,6 +43,7 @@ const EXPONENT = /^(\d(?:[.,]\d+)?)e([+-]?\d\d?)$/i;
 
 /** A cell's number as plain digits, if it is one under this decimal mark. */
 export function readAmount(cell: string, mark: DecimalMark): string | undefined {
+  if (cell.length > MAX_NUMBER_LENGTH) return undefined;
   const text = foldFullWidth(cell).replace(/^\+/, '');
   const [, mantissa, exponent] = EXPONENT.exec(text) ?? [];
   if (!mantissa) return readWithMark(text, mark);
@@ -75,6 +76,12 @@ export function readCredits(text: string, mark: DecimalMark | undefined, isPoint
       `${quote(text)} may have lost digits. Format the column as a plain number, and save it again.`,
     );
   throw new BadCell(`${quote(text)} is not a number of credits above 0. Correct it, or remove the row.`);
+}
+
+export function readNote(text: string): string | null {
+  // Normalising sorts each run of accents, in a time that grows with its square.
+  if (/\p{M}{31}/u.test(text)) throw new BadCell('The note has more than 30 accents on one letter.');
+  return text.replace(/\r\n?/g, '\n').normalize() || null;
 }
 
 export function readExpiry(text: string, order: DateOrder | undefined): string | null {

@@ -29,7 +29,8 @@ function calendarParts(date: string, order: DateOrder): number[] | undefined {
 
 /** A date, with a time and a zone if it has them, as an ISO instant. Without them it is midnight, and UTC. */
 export function readDate(given: string, order: DateOrder): string | undefined {
-  const text = given.slice(0, 60).replace(/\s/g, ' ');
+  if (given.length > 60) return undefined;
+  const text = given.replace(/\s/g, ' ');
   const [suffix = '', hour = '0', minute = '0', second = '0', half, zone = 'Z'] = TIME.exec(text) ?? [];
   const [year = 0, month = 0, day = 0] =
     calendarParts(text.slice(0, text.length - suffix.length), order) ?? [];
@@ -41,6 +42,7 @@ export function readDate(given: string, order: DateOrder): string | undefined {
 
   const hours = half ? (Number(hour) % 12) + (half.toLowerCase() === 'pm' ? 12 : 0) : Number(hour);
   const [, sign = '+', zoneHours = '0', zoneMinutes = '0'] = /([+-])(\d\d):?(\d\d)?/.exec(zone) ?? [];
+  if (Number(zoneHours) > 23 || Number(zoneMinutes) > 59) return undefined;
   const offset = Number(`${sign}1`) * (Number(zoneHours) * 60 + Number(zoneMinutes));
   const instant = new Date(
     date.getTime() + ((hours * 60 + Number(minute) - offset) * 60 + Number(second)) * 1000,

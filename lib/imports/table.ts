@@ -21,6 +21,8 @@ export interface Table {
   headerLine: number;
   start: number;
   header: string[];
+  /** The number of columns, up to the last that has a name. */
+  width: number;
   columns: Partial<Record<Column, number>>;
 }
 
@@ -45,6 +47,7 @@ function clean(cell: string): string {
 }
 
 function columnOf(heading: string): Column | undefined {
+  if (heading.length > 200) return undefined;
   const plain = heading
     .normalize('NFKC')
     .toLowerCase()
@@ -93,7 +96,15 @@ export function findTable(text: Text): Table {
       const columns = Object.fromEntries(
         found.flatMap((column, index) => (column ? [[column, index] as const] : [])),
       );
-      return { text, delimiter, headerLine, start, header, columns };
+      return {
+        text,
+        delimiter,
+        headerLine,
+        start,
+        header,
+        width: header.findLastIndex(Boolean) + 1,
+        columns,
+      };
     }
   }
   throw new Refusal(

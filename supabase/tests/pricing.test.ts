@@ -14,6 +14,7 @@ import {
   withDatabase,
   type Answer,
 } from '../../tests/support/database.ts';
+import { fuzz } from '../../tests/support/fuzz.ts';
 import cases from './pricing-cases.json' with { type: 'json' };
 
 withDatabase();
@@ -192,4 +193,47 @@ test.each([
   [{ round: { mode: 'bankers' } }],
 ])('the database refuses the rule %j', async (price) => {
   await expect(newOperation(sql.json(price))).rejects.toMatchObject({ code: '23514', column_name: 'price' });
+});
+
+test('fuzz: any JSON is refused as a rule with a reason, or prices any usage without an error', async () => {
+  const mostly = (good: fc.Arbitrary<unknown>) =>
+    fc.oneof(
+      { arbitrary: good, weight: 15 },
+      fc
+        .jsonValue({ maxDepth: 1, stringUnit: 'grapheme-ascii' })
+        .filter((value) => !JSON.stringify(value).includes('\\u')),
+    );
+  const some = (shape: Record<string, fc.Arbitrary<unknown>>, ...requiredKeys: string[]) =>
+    mostly(fc.record(shape, { requiredKeys }));
+  const number = mostly(
+    fc.oneof({ arbitrary: fc.nat(100), weight: 5 }, fc.constantFrom(1e-9, 0.000001, 0.5, 1e15)),
+  );
+  const name = mostly(fc.constantFrom('a', 'b'));
+  const tiers = mostly(fc.array(some({ below: number, credits: number }, 'credits'), { maxLength: 2 }));
+  const meter = fc.oneof(
+    some({ name, rate: number, per: number, included: number, whole: mostly(fc.boolean()) }, 'name', 'rate'),
+    some({ name, tiers }, 'name', 'tiers'),
+  );
+  const rules = some({
+    base: number,
+    minimum: number,
+    meters: mostly(fc.array(meter, { maxLength: 2 })),
+    bulk: some({ meter: name, from: number, percent: number }, 'meter', 'from', 'percent'),
+    round: some({ to: number, mode: mostly(fc.constantFrom('up', 'down', 'nearest')) }),
+  });
+  const json = (value: unknown) => sql`${JSON.stringify(value)}::text::jsonb`;
+
+  let priced = 0;
+  const property = fc.asyncProperty(rules, some({ a: number }), async (rule, usage) => {
+    const [{ problem }] = await sql`select private.rule_problem(${json(rule)}) as problem`;
+    if (problem !== null) return void expect(problem).toMatch(/^[A-Z].*\.$/s);
+    const [{ quote }] = await sql`select private.quote(${json({ rule })}, ${json(usage)}) as quote`;
+    if (!quote.ok) return void expect(quote.code).toBe('invalid_request');
+    priced += 1;
+    expect(quote.total).toBeGreaterThanOrEqual((rule as Answer).minimum ?? 0);
+    if (quote.breakdown.every(({ amount }) => Math.abs(amount) < 1e9))
+      expect(sumOfLines(quote)).toBe(micros(quote.total));
+  });
+  await fuzz(property, 200);
+  expect(priced).toBeGreaterThan(0);
 });

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import {
   add,
@@ -17,6 +18,7 @@ import {
   travelTo,
   withDatabase,
 } from '../../tests/support/database.ts';
+import { fuzz } from '../../tests/support/fuzz.ts';
 import { signUp, signUpAdmin } from '../../tests/support/users.ts';
 
 withDatabase();
@@ -140,6 +142,22 @@ describe('history', () => {
     ['to', { p_from: '2030-01-02', p_to: '2030-01-01' }],
   ])('the %s in %j is refused', async (field, more) => {
     expect(await history(await newAccount(), more)).toMatchObject(invalid(field));
+  });
+
+  test('fuzz: a cursor gives the entries before its own, and any other text is refused', async () => {
+    const account = await newAccount();
+    const ids: string[] = [];
+    for (const amount of [1, 2, 3]) ids.push(String((await add(account, amount)).entry_id));
+    const unit = fc.constantFrom(...ids, ..."-+.e %'\n", '9'.repeat(18));
+    const property = fc.asyncProperty(fc.string({ unit, minLength: 1, maxLength: 3 }), async (p_cursor) => {
+      const place = ids.indexOf(p_cursor);
+      const items = [1, 2, 3]
+        .slice(0, place)
+        .map((amount) => ({ amount }))
+        .reverse();
+      expect(await history(account, { p_cursor })).toMatchObject(place < 0 ? invalid('cursor') : { items });
+    });
+    await fuzz(property, 40);
   });
 
   test("another account's cursor is refused, and an unknown account is not found", async () => {

@@ -9,7 +9,7 @@ const move = (
   user: TestUser,
   from: string,
   to_account_id: string,
-  amount: number,
+  amount: number | string,
   idempotency_key?: string,
 ) => v1(user, 'POST /credits/transfer', { to_account_id, amount, idempotency_key }, from);
 
@@ -23,6 +23,13 @@ test('opposite transfers in parallel neither deadlock nor lose a credit', async 
   );
   expect(tally(replies.map(({ body }) => body.error ?? body))).toEqual({ ok: 60 });
   expect([(await balance(owner.id)).balance, (await balance(team)).balance]).toEqual([255, 345]);
+});
+
+test('an amount of 120,000 digits is refused for its length', async () => {
+  const owner = await signUp(stack);
+  const reply = await move(owner, owner.id, await newTeam(owner), `1.${'0'.repeat(120_000)}1`);
+  expect(outcome(reply)).toBe('400 invalid_request');
+  expect(reply.body.error.fields).toEqual({ amount: 'Use at most 100 characters.' });
 });
 
 test('only purchased credits move, once for each key, and they are no new purchase', async () => {

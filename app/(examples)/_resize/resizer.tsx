@@ -55,7 +55,7 @@ export function Resizer({ sizeLimit }: { sizeLimit: number }): ReactNode {
         <TextField
           label="Images"
           type="file"
-          accept="image/*"
+          accept="image/png,image/jpeg,image/gif,image/webp,image/tiff,image/avif"
           multiple
           hint={
             usages.length < files.length &&

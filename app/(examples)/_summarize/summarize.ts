@@ -1,3 +1,4 @@
+import { segments } from './segments';
 import { frequencies, wordsOf } from './words';
 
 const segmenter = new Intl.Segmenter('en', { granularity: 'sentence' });
@@ -5,7 +6,7 @@ const segmenter = new Intl.Segmenter('en', { granularity: 'sentence' });
 /** Keeps the quarter of the sentences, five at most, whose words come up most in the whole text. */
 export function summarize(text: string): string {
   const counts = frequencies(wordsOf(text));
-  const sentences = Array.from(segmenter.segment(text), ({ segment }) => segment.trim()).filter(Boolean);
+  const sentences = Array.from(segments(segmenter, text), ({ segment }) => segment.trim()).filter(Boolean);
   const scored = [...new Set(sentences)].map((sentence, place) => {
     const words = wordsOf(sentence);
     const weight = [...new Set(words)].reduce((sum, word) => sum + (counts.get(word) ?? 0), 0);

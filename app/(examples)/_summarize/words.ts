@@ -1,3 +1,5 @@
+import { segments } from './segments';
+
 const COMMON = new Set(
   'a an and are as at be but by can for from had has have he her his if in into is it its not of on one or she so that the their them then there they this to was were what when which who will with would you your'.split(
     ' ',
@@ -7,7 +9,7 @@ const COMMON = new Set(
 const segmenter = new Intl.Segmenter('en', { granularity: 'word' });
 
 export function wordsOf(text: string): string[] {
-  return Array.from(segmenter.segment(text.toLowerCase()), ({ segment, isWordLike }) =>
+  return Array.from(segments(segmenter, text.toLowerCase()), ({ segment, isWordLike }) =>
     isWordLike ? segment : '',
   ).filter(Boolean);
 }

@@ -114,6 +114,14 @@ test('resize charges by the size of the file, and only for a file that worked', 
     outcomes.push(`${status} ${headers.get('x-credits-charged')}`);
   }
   expect(outcomes).toEqual(['200 2', '200 3', '400 null', '400 null']);
+  const drawing = await resize(
+    user,
+    Buffer.from('<svg xmlns="http://www.w3.org/2000/svg" width="9" height="9"/>'),
+  );
+  expect([drawing.status, await drawing.text()]).toEqual([
+    400,
+    expect.stringContaining('SVG is not accepted'),
+  ]);
   expect((await resize(null, png)).status).toBe(401);
   expect(await funds(stack, user)).toEqual({ balance: 18, held: 0 });
 });

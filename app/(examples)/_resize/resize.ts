@@ -1,0 +1,46 @@
+import sharp from 'sharp';
+import { Refusal } from '@/lib/http/refusal';
+
+const MAX_PIXELS = 50_000_000;
+const MAX_SECONDS = 5;
+export const MAX_SIDE = 4096;
+
+/** How PNG, JPEG, GIF, WebP, TIFF and AVIF files start. No XML starts like any of them. */
+const RASTER = /^(\x89PNG|\xff\xd8\xff|GIF8[79]a|RIFF[^]{4}WEBP|II\*\0|MM\0\*|\0\0[^]{2}ftypavi[fs])/;
+
+/** By content, as sharp chooses its decoder. An SVG of a kilobyte can take a minute to draw. */
+export async function checkRaster(file: File): Promise<void> {
+  if (!RASTER.test(Buffer.from(await file.slice(0, 12).arrayBuffer()).toString('latin1'))) {
+    throw Refusal.field('file', 'Send a PNG, JPEG, GIF, WebP, TIFF or AVIF image. SVG is not accepted.');
+  }
+}
+
+let queue: Promise<unknown> = Promise.resolve();
+
+/** One at a time, because sharp works in the four threads that Node also needs for files, DNS and gzip. */
+export function resize(file: File, width: number): Promise<Buffer> {
+  const image = queue.then(() => toWebp(file, width));
+  queue = image.catch(() => undefined);
+  return image;
+}
+
+async function toWebp(file: File, width: number): Promise<Buffer> {
+  try {
+    // Only the first frame or page is decoded.
+    return await sharp(await file.bytes(), { limitInputPixels: MAX_PIXELS, pages: 1, autoOrient: true })
+      // The time limit cannot interrupt the encoder, so its work is bounded by the height and the effort.
+      .resize({ width, height: MAX_SIDE, fit: 'inside', withoutEnlargement: true })
+      .webp({ effort: 1 })
+      .timeout({ seconds: MAX_SECONDS })
+      .toBuffer();
+  } catch (error) {
+    // Thrown, so it costs nothing. A 400 that was returned would be charged.
+    throw Refusal.field('file', problemOf(String(error)));
+  }
+}
+
+function problemOf(error: string): string {
+  if (error.includes('pixel limit')) return `The image has more than ${MAX_PIXELS / 1e6} million pixels.`;
+  if (error.includes('timeout')) return `The image takes more than ${MAX_SECONDS} seconds to resize.`;
+  return 'This is not an image that can be read.';
+}
