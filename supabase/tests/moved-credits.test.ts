@@ -14,6 +14,7 @@ import {
   stack,
   tally,
   times,
+  travelTo,
   withDatabase,
 } from '../../tests/support/database.ts';
 import { signUpAdmin } from '../../tests/support/users.ts';
@@ -117,7 +118,42 @@ test('a hold does not shelter moved credits', async () => {
   for (const id of [user, team]) expect(await balance(id)).toMatchObject({ balance: 0, debt: 0 });
 });
 
-test('nor does a team that was deleted, suspended or left', async () => {
+test('a team answers once for its held credits, in however many steps the payment is reversed', async () => {
+  const { user, team, move, reverse } = await newBuyer();
+  await move(user, team, 1000);
+  await move(team, user, 500);
+  await deduct(user, 500);
+  const { hold_id } = await hold(team, 500);
+  await buy(team, user);
+  await reverse({ refunded: 500 });
+  await reverse({ refunded: 500, disputed: 500 });
+  await call('release_hold', { p_hold_id: hold_id });
+  expect(await worth(user, team)).toEqual([-500, 1000]);
+});
+
+test("the buyer's own hold does not push a part onto the team", async () => {
+  const { user, team, move, reverse } = await newBuyer();
+  await move(user, team, 500);
+  const { hold_id } = await hold(user, 500);
+  await reverse({ refunded: 500 });
+  await call('release_hold', { p_hold_id: hold_id });
+  expect(await worth(user, team)).toEqual([0, 500]);
+});
+
+test('a reversal leaves a backlog of timed-out holds for later, and still takes their credits', async () => {
+  const { user, team, move, reverse } = await newBuyer();
+  const other = await newTeam(user);
+  for (const to of [team, other]) await move(user, to, 500);
+  await sql`select public.hold_credits(${team}, 1, 'hold ' || n) from generate_series(1, 60) n`;
+  await travelTo('2030-01-16T00:00:00Z');
+  await reverse({ disputed: 1000 });
+  expect(
+    await sql`select from public.credit_holds where account_id = ${team} and status = 'open'`,
+  ).toHaveLength(60);
+  for (const id of [user, team, other]) expect(await balance(id)).toMatchObject({ balance: 0, debt: 0 });
+});
+
+test('a team that was deleted, suspended or left shelters nothing', async () => {
   const { user, team, move, reverse } = await newBuyer();
   const [suspended, left] = [await newTeam(user), await newTeam(user)];
   for (const to of [team, suspended, left]) await move(user, to, 300);

@@ -276,3 +276,12 @@ describe('status', () => {
     });
   });
 });
+
+test('a search over 200 characters, a cursor in other digits and an endless time zone are refused', async () => {
+  const p_account_id = await newAccount(1);
+  const history = (args: object) => call('get_credit_history', { p_account_id, ...args });
+  expect(await history({ p_search: 'a'.repeat(200) })).toMatchObject({ ok: true, items: [] });
+  expect(await history({ p_search: 'a'.repeat(201) })).toMatchObject(invalid('search'));
+  for (const p_cursor of ['１', '٣']) expect(await history({ p_cursor })).toMatchObject(invalid('cursor'));
+  expect(await history({ p_time_zone: `A${'/a'.repeat(100_000)}` })).toMatchObject(invalid('time_zone'));
+});

@@ -30,6 +30,10 @@ returns boolean
 language plpgsql stable set search_path = ''
 as $$
 begin
+  if length(p_name) > 64 then
+    return false;
+  end if;
+
   return coalesce(
     p_name ~ '^(UTC|Etc/GMT([+-](\d|1[0-2])|-1[34])|[A-Za-z]+(/[A-Za-z_-]+)+)$'
       and p_name !~* '^(posix|right)/',

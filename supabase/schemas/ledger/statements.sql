@@ -105,6 +105,9 @@ begin
   if not private.is_time_zone(v_zone) then
     return private.invalid('time_zone', 'That is not a known time zone.');
   end if;
+  if length(p_search) > 200 then
+    return private.invalid('search', 'Use at most 200 characters.');
+  end if;
   if p_from > p_to then
     return private.invalid('to', 'The last day is before the first.');
   end if;
@@ -118,7 +121,7 @@ begin
   if p_cursor is not null then
     select created_at, id into v_before, v_before_id
     from public.credit_ledger
-    where id = substring(p_cursor from '^\d{1,18}$')::bigint
+    where id = substring(p_cursor from '^[0-9]{1,18}$')::bigint
       and account_id = p_account_id;
     if not found then
       return private.invalid('cursor', 'That cursor did not come from this history.');

@@ -97,7 +97,7 @@ begin
     return private.denied();
   end if;
 
-  v_column := (select min(key) from jsonb_each_text(p_prices) where value !~ '^\d{1,9}$');
+  v_column := (select min(key) from jsonb_each_text(p_prices) where value !~ '^[0-9]{1,9}$');
   if v_column is not null then
     return private.invalid('price_' || v_column, 'A price is a whole number of minor units.');
   end if;

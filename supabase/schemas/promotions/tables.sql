@@ -5,7 +5,7 @@ create function private.normal_code(p_code text)
 returns text
 language sql immutable set search_path = ''
 as $$
-  select upper(regexp_replace(p_code, '[\s\u00a0\u200b-\u200d\u202f\u3000\ufeff]', '', 'g'))
+  select upper(regexp_replace(left(p_code, 200), '[\s\u00a0\u200b-\u200d\u202f\u3000\ufeff]', '', 'g'))
 $$;
 
 -- A random code of 12 hexadecimal digits.

@@ -149,7 +149,9 @@ begin
   set debt = debt - v_cancelled
   where account_id = p_claim.account_id;
 
-  perform private.undraw(p_claim.account_id, to_jsonb(v_draws));
+  -- Summed, because a debt that was repaid bit by bit names one grant many times.
+  perform private.undraw(p_claim.account_id, jsonb_agg(jsonb_build_array(grant_id, amount)))
+  from (select grant_id, sum(amount) as amount from private.each_draw(to_jsonb(v_draws)) group by 1) returned;
   perform private.append_entry(
     p_claim.account_id, 'clawback', v_returned, to_jsonb(v_draws),
     p_description => p_description || case

@@ -49,6 +49,32 @@ begin
   end loop;
 end $$;
 
+-- The part of a claim that did not come out of the given grants: other credits, debt, and what was forgiven.
+create function private.claimed_elsewhere(p_claim private.clawbacks, p_grant_ids bigint[])
+returns numeric
+language sql stable set search_path = ''
+as $$
+  select coalesce(p_claim.taken + p_claim.debt + p_claim.forgiven, 0) - coalesce(sum(amount), 0)
+  from private.each_draw(p_claim.draws)
+  where grant_id in (select unnest(p_grant_ids))
+$$;
+
+-- What an account has not spent of an order's grants, and has not already answered for in another way. Credits on
+-- hold count, or a hold would shelter them: the account owes them, and repays when they return.
+create function private.unclaimed(p_account_id uuid, p_claim private.clawbacks, p_grant_ids bigint[])
+returns numeric
+language sql stable set search_path = ''
+as $$
+  select greatest(free.credits + held.credits - private.claimed_elsewhere(p_claim, p_grant_ids), 0)
+  from (select sum(remaining) as credits from public.credit_grants where id = any (p_grant_ids)) free, (
+    select coalesce(sum(d.amount), 0) as credits
+    from public.credit_holds h, private.each_draw(h.draws) d
+    where h.account_id = p_account_id
+      and h.status = 'open'
+      and d.grant_id in (select unnest(p_grant_ids))
+  ) held
+$$;
+
 -- Takes a change in an order's clawback to the other accounts that its credits were moved to, and returns the part
 -- that is left for the buyer. `p_change` is the order's target less the buyer's claim, and `p_own_grants` are the
 -- buyer's grants from the order. Credits are taken from those grants, then from the other accounts, then from the
@@ -81,17 +107,27 @@ begin
       and not is_reward
   );
   if p_change > 0 then
-    v_left := p_change - (select sum(remaining) from public.credit_grants where id = any (p_own_grants));
+    v_left := p_change - private.unclaimed(p_order.account_id, p_claim, p_own_grants);
   else
-    v_left := -p_change - coalesce(p_claim.taken + p_claim.debt + p_claim.forgiven, 0) + (
-      select coalesce(sum(amount), 0)
-      from private.each_draw(p_claim.draws)
-      where grant_id in (select unnest(p_own_grants))
-    );
+    v_left := -p_change - private.claimed_elsewhere(p_claim, p_own_grants);
   end if;
 
   foreach v_account_id in array v_account_ids loop
     exit when v_left <= 0 or p_change = 0;
+
+    -- An account with more than its share of timed-out holds catches up later, or enough of them would make the
+    -- reversal run out of time.
+    if not exists (
+      select
+      from public.credit_holds
+      where account_id = v_account_id
+        and status = 'open'
+        and expires_at <= p_at
+      offset private.one_by_one() / cardinality(v_account_ids)
+    ) then
+      perform private.lock_wallet(v_account_id);
+    end if;
+
     v_part := private.adjust_moved_claim(p_order.id, v_account_id, sign(p_change) * least(v_left, abs(p_change)), p_at);
     v_left := v_left - abs(v_part);
     p_change := p_change - v_part;
@@ -100,8 +136,7 @@ begin
 end $$;
 
 -- Takes up to an amount of an order's moved credits from one account or, for a negative amount, gives up to that
--- much back. Returns how much, with its sign. Credits on hold count as unspent, or a hold would shelter them: the
--- account owes them, and repays when they return. It never gives up more than it was sent.
+-- much back. Returns how much, with its sign.
 create function private.adjust_moved_claim(p_order_id uuid, p_account_id uuid, p_amount numeric, p_at timestamptz)
 returns numeric
 language plpgsql set search_path = ''
@@ -109,17 +144,14 @@ as $$
 declare
   v_grant_ids bigint[] := private.moved_grant_ids(p_order_id, p_account_id);
   v_claim private.clawbacks;
-  v_claimed numeric;
   v_part numeric;
 begin
-  perform private.lock_wallet(p_account_id);
   select * into v_claim
   from private.clawbacks
   where (order_id, account_id, is_reward) = (p_order_id, p_account_id, false);
-  v_claimed := coalesce(v_claim.taken + v_claim.debt + v_claim.forgiven, 0);
 
   if p_amount < 0 then
-    v_part := least(-p_amount, v_claimed);
+    v_part := least(-p_amount, coalesce(v_claim.taken + v_claim.debt + v_claim.forgiven, 0));
     if v_part > 0 then
       perform private.give_back(v_claim, v_grant_ids, v_part, 'The payment for moved credits stands', p_at, null);
       perform private.tidy(p_account_id, p_at);
@@ -127,17 +159,7 @@ begin
     return -v_part;
   end if;
 
-  select least(p_amount, sum(amount) - v_claimed, sum(remaining) + (
-    select coalesce(sum(d.amount), 0)
-    from public.credit_holds h, private.each_draw(h.draws) d
-    where h.account_id = p_account_id
-      and h.status = 'open'
-      and d.grant_id in (select unnest(v_grant_ids))
-  ))
-  into v_part
-  from public.credit_grants
-  where id = any (v_grant_ids);
-
+  v_part := least(p_amount, private.unclaimed(p_account_id, v_claim, v_grant_ids));
   if v_part > 0 then
     -- There may be no row yet, and private.take_back reads only the key.
     v_claim.order_id := p_order_id;

@@ -27,6 +27,8 @@ function putBack(draws, amount) {
 
 export const total = (draws) => sum(draws, (draw) => draw.amount);
 const claimed = (claim) => total(claim.draws) + claim.debt + claim.forgiven;
+const claimedElsewhere = (claim, grants) =>
+  claimed(claim) - total(claim.draws.filter((draw) => grants.includes(draw.grant)));
 const clamp = (amount, most) => Math.min(Math.max(amount, 0), most);
 
 export class Wallet {
@@ -150,20 +152,26 @@ export class Wallet {
     const change = Math.round((payment.credits * percent) / 100) - sum([...payment.claims.values()], claimed);
     const other = this.world.wallets.find((wallet) => wallet !== this);
     const own = this.grants.filter((grant) => grant.payment === payment);
-    const moved = other.grants.find((grant) => grant.payment === payment);
+    const moved = other.grants.filter((grant) => grant.payment === payment);
     const [here, there] = [this.claimFor(payment), other.claimFor(payment)];
 
     if (change > 0) {
-      const unspent = moved ? Math.min(moved.left + other.heldOf(moved), moved.received - claimed(there)) : 0;
-      const followed = clamp(change - sum(own, (grant) => grant.left), unspent);
-      other.takeBack(there, [moved], followed);
+      const followed = clamp(change - this.unclaimed(here, own), other.unclaimed(there, moved));
+      other.takeBack(there, moved, followed);
       this.takeBack(here, own, change - followed);
     } else {
-      const fromOthers = claimed(here) - total(here.draws.filter((draw) => own.includes(draw.grant)));
-      const followed = clamp(-change - fromOthers, claimed(there));
+      const followed = clamp(-change - claimedElsewhere(here, own), claimed(there));
       other.giveBack(there, followed);
       this.giveBack(here, -change - followed);
     }
+  }
+
+  /** What is free or held of the grants, less what the claim has had in their place. */
+  unclaimed(claim, grants) {
+    return Math.max(
+      sum(grants, (grant) => grant.left + this.heldOf(grant)) - claimedElsewhere(claim, grants),
+      0,
+    );
   }
 
   heldOf(grant) {
@@ -197,13 +205,12 @@ export class Wallet {
     if (sum(this.paidGrants, (grant) => grant.left) < amount) return false;
     for (const { grant: from, amount: part } of take(this.paidGrants, amount)) {
       // What is moved from one payment is kept together.
-      let grant = to.grants.find(({ received, payment }) => received && payment === from.payment);
+      let grant = to.grants.find(({ isMoved, payment }) => isMoved && payment === from.payment);
       if (!grant)
         to.grants.push(
-          (grant = { left: 0, received: 0, isPaid: true, expiresAt: Infinity, payment: from.payment }),
+          (grant = { left: 0, isMoved: true, isPaid: true, expiresAt: Infinity, payment: from.payment }),
         );
       grant.left += part;
-      grant.received += part;
     }
     to.settleUp();
     return true;

@@ -43,17 +43,14 @@ CREATE OR REPLACE FUNCTION private.adjust_moved_claim (
 declare
   v_grant_ids bigint[] := private.moved_grant_ids(p_order_id, p_account_id);
   v_claim private.clawbacks;
-  v_claimed numeric;
   v_part numeric;
 begin
-  perform private.lock_wallet(p_account_id);
   select * into v_claim
   from private.clawbacks
   where (order_id, account_id, is_reward) = (p_order_id, p_account_id, false);
-  v_claimed := coalesce(v_claim.taken + v_claim.debt + v_claim.forgiven, 0);
 
   if p_amount < 0 then
-    v_part := least(-p_amount, v_claimed);
+    v_part := least(-p_amount, coalesce(v_claim.taken + v_claim.debt + v_claim.forgiven, 0));
     if v_part > 0 then
       perform private.give_back(v_claim, v_grant_ids, v_part, 'The payment for moved credits stands', p_at, null);
       perform private.tidy(p_account_id, p_at);
@@ -61,17 +58,7 @@ begin
     return -v_part;
   end if;
 
-  select least(p_amount, sum(amount) - v_claimed, sum(remaining) + (
-    select coalesce(sum(d.amount), 0)
-    from public.credit_holds h, private.each_draw(h.draws) d
-    where h.account_id = p_account_id
-      and h.status = 'open'
-      and d.grant_id in (select unnest(v_grant_ids))
-  ))
-  into v_part
-  from public.credit_grants
-  where id = any (v_grant_ids);
-
+  v_part := least(p_amount, private.unclaimed(p_account_id, v_claim, v_grant_ids));
   if v_part > 0 then
     -- There may be no row yet, and private.take_back reads only the key.
     v_claim.order_id := p_order_id;
@@ -138,6 +125,20 @@ begin
       )
   where account_id = p_account_id;
 end $function$;
+
+CREATE OR REPLACE FUNCTION private.claimed_elsewhere (
+  p_claim     private.clawbacks,
+  p_grant_ids bigint[]
+)
+  RETURNS numeric
+  LANGUAGE sql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+  select coalesce(p_claim.taken + p_claim.debt + p_claim.forgiven, 0) - coalesce(sum(amount), 0)
+  from private.each_draw(p_claim.draws)
+  where grant_id in (select unnest(p_grant_ids))
+$function$;
 
 CREATE OR REPLACE FUNCTION private.claw_back (
   p_order_id   uuid,
@@ -386,17 +387,27 @@ begin
       and not is_reward
   );
   if p_change > 0 then
-    v_left := p_change - (select sum(remaining) from public.credit_grants where id = any (p_own_grants));
+    v_left := p_change - private.unclaimed(p_order.account_id, p_claim, p_own_grants);
   else
-    v_left := -p_change - coalesce(p_claim.taken + p_claim.debt + p_claim.forgiven, 0) + (
-      select coalesce(sum(amount), 0)
-      from private.each_draw(p_claim.draws)
-      where grant_id in (select unnest(p_own_grants))
-    );
+    v_left := -p_change - private.claimed_elsewhere(p_claim, p_own_grants);
   end if;
 
   foreach v_account_id in array v_account_ids loop
     exit when v_left <= 0 or p_change = 0;
+
+    -- An account with more than its share of timed-out holds catches up later, or enough of them would make the
+    -- reversal run out of time.
+    if not exists (
+      select
+      from public.credit_holds
+      where account_id = v_account_id
+        and status = 'open'
+        and expires_at <= p_at
+      offset private.one_by_one() / cardinality(v_account_ids)
+    ) then
+      perform private.lock_wallet(v_account_id);
+    end if;
+
     v_part := private.adjust_moved_claim(p_order.id, v_account_id, sign(p_change) * least(v_left, abs(p_change)), p_at);
     v_left := v_left - abs(v_part);
     p_change := p_change - v_part;
@@ -458,7 +469,9 @@ begin
   set debt = debt - v_cancelled
   where account_id = p_claim.account_id;
 
-  perform private.undraw(p_claim.account_id, to_jsonb(v_draws));
+  -- Summed, because a debt that was repaid bit by bit names one grant many times.
+  perform private.undraw(p_claim.account_id, jsonb_agg(jsonb_build_array(grant_id, amount)))
+  from (select grant_id, sum(amount) as amount from private.each_draw(to_jsonb(v_draws)) group by 1) returned;
   perform private.append_entry(
     p_claim.account_id, 'clawback', v_returned, to_jsonb(v_draws),
     p_description => p_description || case
@@ -468,6 +481,29 @@ begin
     p_parent_id => p_parent_id,
     p_order_id => p_claim.order_id
   );
+end $function$;
+
+CREATE OR REPLACE FUNCTION private.is_time_zone (
+  p_name text
+)
+  RETURNS boolean
+  LANGUAGE plpgsql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+begin
+  if length(p_name) > 64 then
+    return false;
+  end if;
+
+  return coalesce(
+    p_name ~ '^(UTC|Etc/GMT([+-](\d|1[0-2])|-1[34])|[A-Za-z]+(/[A-Za-z_-]+)+)$'
+      and p_name !~* '^(posix|right)/',
+    false
+  ) and timestamptz 'epoch' at time zone p_name is not null;
+exception
+  when invalid_parameter_value then
+    return false;
 end $function$;
 
 CREATE OR REPLACE FUNCTION private.lock_order (
@@ -542,6 +578,17 @@ CREATE OR REPLACE FUNCTION private.moved_to (
   SET search_path TO ''
   AS $function$
   select array(select distinct account_id from private.moved_grants where order_ids @> array[p_order_id] order by 1)
+$function$;
+
+CREATE OR REPLACE FUNCTION private.normal_code (
+  p_code text
+)
+  RETURNS text
+  LANGUAGE sql
+  IMMUTABLE
+  SET search_path TO ''
+  AS $function$
+  select upper(regexp_replace(left(p_code, 200), '[\s\u00a0\u200b-\u200d\u202f\u3000\ufeff]', '', 'g'))
 $function$;
 
 CREATE OR REPLACE FUNCTION private.note_cron_failure (
@@ -829,6 +876,26 @@ begin
   where id = any (array(select id from unnest(v_holds)));
 end $function$;
 
+CREATE OR REPLACE FUNCTION private.unclaimed (
+  p_account_id uuid,
+  p_claim      private.clawbacks,
+  p_grant_ids  bigint[]
+)
+  RETURNS numeric
+  LANGUAGE sql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+  select greatest(free.credits + held.credits - private.claimed_elsewhere(p_claim, p_grant_ids), 0)
+  from (select sum(remaining) as credits from public.credit_grants where id = any (p_grant_ids)) free, (
+    select coalesce(sum(d.amount), 0) as credits
+    from public.credit_holds h, private.each_draw(h.draws) d
+    where h.account_id = p_account_id
+      and h.status = 'open'
+      and d.grant_id in (select unnest(p_grant_ids))
+  ) held
+$function$;
+
 CREATE OR REPLACE FUNCTION public.admin_get_health()
   RETURNS jsonb
   LANGUAGE plpgsql
@@ -961,6 +1028,49 @@ begin
   );
 end $function$;
 
+CREATE OR REPLACE FUNCTION public.admin_save_plan (
+  p_values jsonb,
+  p_id     uuid  DEFAULT NULL::uuid,
+  p_prices jsonb DEFAULT '{}'::jsonb
+)
+  RETURNS jsonb
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  v_answer jsonb;
+  v_column text;
+begin
+  if not private.is_admin() then
+    return private.denied();
+  end if;
+
+  v_column := (select min(key) from jsonb_each_text(p_prices) where value !~ '^[0-9]{1,9}$');
+  if v_column is not null then
+    return private.invalid('price_' || v_column, 'A price is a whole number of minor units.');
+  end if;
+  if jsonb_strip_nulls(p_prices) <> '{}' and (select is_free from public.plans where id = p_id) then
+    return private.invalid('price_month', 'The free plan has no price.');
+  end if;
+
+  v_answer := private.save_row('public.plans', p_id::text, p_values, array[
+    'name', 'description', 'features', 'daily_credits', 'monthly_credits', 'welcome_credits', 'rollover',
+    'rollover_months', 'trial_days', 'discount_percent', 'unlimited', 'entitlements', 'quotas', 'position',
+    'archived'
+  ]);
+  if v_answer ->> 'ok' = 'true' then
+    perform private.set_plan_price((v_answer ->> 'id')::uuid, key::public.billing_interval, value::integer)
+    from jsonb_each_text(p_prices);
+  end if;
+
+  return v_answer;
+exception
+  when check_violation or data_exception then
+    get stacked diagnostics v_column = column_name;
+    return private.violation(null, v_column, sqlerrm);
+end $function$;
+
 CREATE OR REPLACE FUNCTION public.audit_next_accounts (
   p_max_entries integer DEFAULT 100000
 )
@@ -1061,6 +1171,149 @@ begin
   where name = 'audit';
 
   return jsonb_build_object('ok', true, 'is_done', v_next is null);
+end $function$;
+
+CREATE OR REPLACE FUNCTION public.get_credit_history (
+  p_account_id uuid,
+  p_limit      integer DEFAULT 25,
+  p_cursor     text    DEFAULT NULL::text,
+  p_type       text    DEFAULT NULL::text,
+  p_operation  text    DEFAULT NULL::text,
+  p_from       date    DEFAULT NULL::date,
+  p_to         date    DEFAULT NULL::date,
+  p_search     text    DEFAULT NULL::text,
+  p_time_zone  text    DEFAULT NULL::text,
+  p_user_id    uuid    DEFAULT NULL::uuid,
+  p_api_key_id uuid    DEFAULT NULL::uuid,
+  p_export     boolean DEFAULT false,
+  p_columns    text[]  DEFAULT NULL::text[]
+)
+  RETURNS jsonb
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  SET plan_cache_mode TO 'force_custom_plan'
+  AS $function$
+declare
+  v_zone text := coalesce(p_time_zone, private.time_zone_of(auth.uid()));
+  v_limit integer := case when p_export then 500 else coalesce(p_limit, 25) end;
+  v_pattern text := private.containing(nullif(trim(p_search), ''));
+  v_type public.entry_type;
+  v_from timestamptz;
+  v_before timestamptz := 'infinity';
+  v_before_id bigint := 0;
+  v_items jsonb[];
+begin
+  if not private.can_read(p_account_id) then
+    return private.denied();
+  end if;
+  if not exists (select from public.accounts where id = p_account_id) then
+    return private.no_account();
+  end if;
+  if p_limit not between 1 and 100 then
+    return private.invalid('limit', 'A page has 1 to 100 rows.');
+  end if;
+  if not private.is_time_zone(v_zone) then
+    return private.invalid('time_zone', 'That is not a known time zone.');
+  end if;
+  if length(p_search) > 200 then
+    return private.invalid('search', 'Use at most 200 characters.');
+  end if;
+  if p_from > p_to then
+    return private.invalid('to', 'The last day is before the first.');
+  end if;
+  if p_type <> all (enum_range(null::public.entry_type)::text[]) then
+    return private.invalid(
+      'type',
+      'The type is one of ' || array_to_string(enum_range(null::public.entry_type), ', ') || '.'
+    );
+  end if;
+
+  if p_cursor is not null then
+    select created_at, id into v_before, v_before_id
+    from public.credit_ledger
+    where id = substring(p_cursor from '^[0-9]{1,18}$')::bigint
+      and account_id = p_account_id;
+    if not found then
+      return private.invalid('cursor', 'That cursor did not come from this history.');
+    end if;
+  end if;
+
+  perform private.touch(p_account_id);
+
+  v_type := p_type;
+  v_from := coalesce(p_from::timestamp at time zone v_zone, '-infinity');
+  -- The page starts at the cursor or at the end of the last day, whichever is earlier.
+  if (p_to + 1)::timestamp at time zone v_zone <= v_before then
+    v_before := (p_to + 1)::timestamp at time zone v_zone;
+    v_before_id := 0;
+  end if;
+
+  select coalesce(array_agg(
+    jsonb_build_object(
+      'id', e.id,
+      'created_at', e.created_at,
+      'type', e.type,
+      'amount', e.amount,
+      'balance_after', e.balance_after,
+      'description', coalesce(e.description, o.name),
+      'operation', e.operation,
+      'usage', e.usage,
+      'list_price', e.list_price,
+      'parent_id', e.parent_id,
+      'order_id', e.order_id,
+      'metadata', e.metadata,
+      'user_id', e.user_id,
+      'api_key_id', e.api_key_id,
+      'api_key_name', k.name,
+      'user_name', case when e.user_id is not null then coalesce(nullif(p.name, ''), p.email, 'Deleted user') end,
+      'grants', case
+        when p_export then '[]'
+        else (
+          select coalesce(
+            jsonb_agg(jsonb_build_object('id', g.id, 'source', g.source, 'amount', d.amount) order by d.place),
+            '[]'
+          )
+          from private.each_draw(e.draws) d,
+            -- `limit 1` keeps this an index lookup for each draw, where a join might scan every grant.
+            lateral (select * from public.credit_grants where id = d.grant_id limit 1) g
+        )
+      end
+    )
+    order by e.id desc
+  ), '{}')
+  into v_items
+  from (
+    select *
+    from public.credit_ledger
+    where account_id = p_account_id
+      and created_at >= v_from
+      and (created_at, id) < (v_before, v_before_id)
+      and (v_type is null or type = v_type)
+      and (p_operation is null or operation = p_operation)
+      and (p_user_id is null or user_id = p_user_id)
+      and (p_api_key_id is null or api_key_id = p_api_key_id)
+      and (
+        v_pattern is null
+        or description ilike v_pattern
+        or operation ilike v_pattern
+        or operation in (select key from public.operations where name ilike v_pattern)
+      )
+    order by created_at desc, id desc
+    limit v_limit + 1
+  ) e
+  left join public.operations o on o.key = e.operation
+  left join public.profiles p on p.id = e.user_id
+  left join private.api_keys k on k.id = e.api_key_id;
+
+  if p_columns is null then
+    return private.page(v_limit, v_items);
+  end if;
+
+  return private.page(v_limit, v_items) || jsonb_build_object('items', array(
+    select to_jsonb(array(select item -> name from unnest(p_columns) name))
+    from unnest(v_items[:v_limit]) item
+  ));
 end $function$;
 
 CREATE OR REPLACE FUNCTION public.list_due_accounts (
@@ -1531,6 +1784,8 @@ CREATE INDEX moved_grants_order_ids_idx ON private.moved_grants USING gin (order
 
 REVOKE ALL ON FUNCTION "private"."adjust_moved_claim"(uuid, uuid, numeric, timestamp WITH time zone) FROM PUBLIC;
 
+REVOKE ALL ON FUNCTION "private"."claimed_elsewhere"(private.clawbacks, bigint[]) FROM PUBLIC;
+
 REVOKE ALL ON FUNCTION "private"."expire_together"(uuid, timestamp WITH time zone, bigint) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION "private"."failed_lately"(text) FROM PUBLIC;
@@ -1556,5 +1811,7 @@ REVOKE ALL ON FUNCTION "private"."roll_up_accounts"(uuid[], integer) FROM PUBLIC
 REVOKE ALL ON FUNCTION "private"."spread_refusal"(jsonb, uuid) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION "private"."time_out_together"(uuid, timestamp WITH time zone) FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION "private"."unclaimed"(uuid, private.clawbacks, bigint[]) FROM PUBLIC;
 
 GRANT EXECUTE ON FUNCTION "public"."record_cron_failure"(text, text, text) TO "service_role";
