@@ -16,8 +16,8 @@ export default defineConfig({
     globalSetup: 'tests/support/global-setup.ts',
     setupFiles: 'tests/support/isolate-file.ts',
     isolate: false,
-    // Each file runs a Postgres of its own. Four keep two cores busy while some of them wait.
-    maxWorkers: 4,
+    // Each file runs a Postgres of its own. The third keeps two cores busy while another file waits.
+    maxWorkers: 3,
     testTimeout: 120_000,
     hookTimeout: 180_000,
     expect: { poll: { timeout: 30_000 } },

@@ -6,7 +6,7 @@ import { anon, sql, stack } from '../support/database.ts';
 import { outcome } from '../support/teams.ts';
 import { signUp, type TestUser } from '../support/users.ts';
 import { holdToken, inputFor, routes, type Rule } from './routes.ts';
-import { documented, request, resetTeam, withWorld, world } from './world.ts';
+import { documented, request, resetTeam, roles, withWorld, world } from './world.ts';
 
 withWorld();
 

@@ -35,7 +35,7 @@ export async function orderInPieces(
 ): Promise<{ account: string; paymentId: string }> {
   const account = await newUser(sql);
   const paymentId = randomUUID();
-  const [order] = await sql<{ id: string }[]>`
+  const [order] = await sql<[{ id: string }]>`
     insert into public.orders (account_id, kind, name, credits, price, currency)
     values (${account}, 'pack', 'Pieces', ${count}, 1000, 'usd') returning id`;
   const state = { status: 'paid', amount_paid: 1000, payment: { id: paymentId, refunded: 0, disputed: 0 } };

@@ -11,7 +11,10 @@ const RASTER = /^(\x89PNG|\xff\xd8\xff|GIF8[79]a|RIFF[^]{4}WEBP|II\*\0|MM\0\*|\0
 /** By content, as sharp chooses its decoder. An SVG of a kilobyte can take a minute to draw. */
 export async function checkRaster(file: File): Promise<void> {
   if (!RASTER.test(Buffer.from(await file.slice(0, 12).arrayBuffer()).toString('latin1'))) {
-    throw Refusal.field('file', 'Send a PNG, JPEG, GIF, WebP, TIFF or AVIF image. SVG is not accepted.');
+    throw Refusal.field(
+      'file',
+      'This is not an image in PNG, JPEG, GIF, WebP, TIFF or AVIF. SVG is not accepted.',
+    );
   }
 }
 
