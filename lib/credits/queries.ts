@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { CSV_START, toCsv, type Cell } from '@/lib/format/csv';
+import { CSV_START, toCsv } from '@/lib/format/csv';
 import type { Caller } from '@/lib/http/caller';
 import { page } from '@/lib/http/schemas';
 import { call, type Args } from '@/lib/supabase/call';
@@ -40,11 +40,11 @@ async function* eachPage<Item>(
   reader: Reader,
   filters: HistoryFilters,
   schema: z.ZodType<{ items: Item[]; next_cursor: string | null }>,
-  columns?: string[],
+  format?: Pick<Args<'get_credit_history'>, 'p_columns' | 'p_csv'>,
 ): AsyncGenerator<Item[]> {
   let cursor = filters.cursor;
   do {
-    const args = { ...historyArgs(reader, { ...filters, cursor }), p_export: true, p_columns: columns };
+    const args = { ...historyArgs(reader, { ...filters, cursor }), p_export: true, ...format };
     const { items, next_cursor } = await call(reader.db, 'get_credit_history', args, schema);
     yield items;
     cursor = next_cursor;
@@ -55,8 +55,6 @@ export function allEntries(reader: Reader, filters: HistoryFilters = {}): AsyncG
   return eachPage(reader, filters, history);
 }
 
-/** Plain lists of cells: whole entries make so much garbage that a long export swells the heap. */
-const csvPage = page(z.custom<Cell[]>(Array.isArray));
 const csvColumns = [
   'id',
   'created_at',
@@ -70,10 +68,12 @@ const csvColumns = [
   'api_key_name',
 ];
 
+/** Postgres writes each page as one text: rows make so much garbage that a long export swells the heap. */
 export async function* historyCsv(reader: Reader, filters: HistoryFilters): AsyncGenerator<string> {
   let head = CSV_START + toCsv([csvColumns]);
-  for await (const rows of eachPage(reader, filters, csvPage, csvColumns)) {
-    yield head + toCsv(rows);
+  const format = { p_columns: csvColumns, p_csv: true };
+  for await (const lines of eachPage(reader, filters, page(z.string()), format)) {
+    yield head + lines.join('');
     head = '';
   }
 }

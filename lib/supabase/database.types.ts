@@ -601,7 +601,7 @@ isOneToOne: false
 { Args: { "p_account_id": string }; Returns: Json
                            },
 "get_credit_history":
-{ Args: { "p_account_id": string,"p_api_key_id"?: string,"p_columns"?: (string)[],"p_cursor"?: string,"p_export"?: boolean,"p_from"?: string,"p_limit"?: number,"p_operation"?: string,"p_search"?: string,"p_time_zone"?: string,"p_to"?: string,"p_type"?: string,"p_user_id"?: string }; Returns: Json
+{ Args: { "p_account_id": string,"p_api_key_id"?: string,"p_columns"?: (string)[],"p_csv"?: boolean,"p_cursor"?: string,"p_export"?: boolean,"p_from"?: string,"p_limit"?: number,"p_operation"?: string,"p_search"?: string,"p_time_zone"?: string,"p_to"?: string,"p_type"?: string,"p_user_id"?: string }; Returns: Json
                            },
 "get_credit_usage":
 { Args: { "p_account_id": string,"p_api_key_id"?: string,"p_days"?: number,"p_group_by"?: string,"p_time_zone"?: string }; Returns: Json

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
+import { toCsv } from '../../lib/format/csv.ts';
 import {
   add,
   call,
@@ -84,6 +85,25 @@ describe('history', () => {
     await travelTo('2030-01-15T11:00:00Z');
     await add(account, 2);
     expect(await amounts(account, { p_limit: 1 })).toEqual([2]);
+  });
+
+  test('Postgres writes CSV as the app does', async () => {
+    const tricky = fc.constantFrom(
+      ...'=+-@＝＋－＠",;\'\t\n\v\f\r \u0085\u00a0\u180e\u2003\u200b\u3000\ufeffa1日',
+    );
+    const cell = fc.oneof(
+      fc.string({ unit: tricky, maxLength: 5 }),
+      fc.integer().map((millionths) => millionths / 1e6),
+      fc.constant(null),
+    );
+    await fuzz(
+      fc.asyncProperty(fc.array(fc.record({ a: cell, b: cell, c: cell })), async (rows) => {
+        const [{ csv }] = await sql`
+          select private.to_csv(array(select jsonb_array_elements(${sql.json(rows)})), '{b, a}') as csv`;
+        expect(csv).toBe(toCsv(rows.map(({ a, b }) => [b, a])));
+      }),
+      200,
+    );
   });
 
   test('reading it applies what has expired', async () => {

@@ -159,12 +159,12 @@ describe('the history', () => {
     const user = await signUp(stack);
     await stack.sql`
       select deduct_credits(${user.id}, 0.000001, 'n' || n, case when n % 100 = 0 then 'Round' else 'Plain' end)
-      from generate_series(1, 2050) n`;
+      from generate_series(1, 4050) n`;
     const rows = await csv(user, 'limit=5');
-    expect([rows.length, new Set(rows.map(({ id }) => id)).size]).toEqual([2051, 2051]);
-    expect(rows[0]).toMatchObject({ type: 'usage', amount: '-0.000001', balance_after: '24.99795' });
+    expect([rows.length, new Set(rows.map(({ id }) => id)).size]).toEqual([4051, 4051]);
+    expect(rows[0]).toMatchObject({ type: 'usage', amount: '-0.000001', balance_after: '24.99595' });
     expect(rows.at(-1)).toMatchObject({ description: 'Sign-up bonus', amount: '25' });
-    expect(await csv(user, 'search=round')).toHaveLength(20);
+    expect(await csv(user, 'search=round')).toHaveLength(40);
     expect(await csv(user, 'type=bonus')).toHaveLength(1);
     expect(await csv(user, 'search=%25')).toEqual([]);
   });

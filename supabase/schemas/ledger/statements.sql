@@ -64,6 +64,7 @@ call private.allow('public.get_credit_balance', 'authenticated, service_role');
 -- Returns a page of an account's entries, newest first.
 -- `p_from` and `p_to` are whole days in `p_time_zone`, by default the caller's own.
 -- `p_export` gives pages of 500 without the grants. With `p_columns`, each item is a list of just those values.
+-- With `p_csv` too, pages have 4,000 entries, and their only item is those values as CSV.
 -- Each call is planned afresh, so that the filters that are not given drop out of the plan.
 create function public.get_credit_history(
   p_account_id uuid,
@@ -78,14 +79,15 @@ create function public.get_credit_history(
   p_user_id uuid default null,
   p_api_key_id uuid default null,
   p_export boolean default false,
-  p_columns text[] default null
+  p_columns text[] default null,
+  p_csv boolean default false
 )
 returns jsonb
 language plpgsql security definer set search_path = '' set plan_cache_mode = force_custom_plan
 as $$
 declare
   v_zone text := coalesce(p_time_zone, private.time_zone_of(auth.uid()));
-  v_limit integer := case when p_export then 500 else coalesce(p_limit, 25) end;
+  v_limit integer := case when p_export and p_csv then 4000 when p_export then 500 else coalesce(p_limit, 25) end;
   v_pattern text := private.containing(nullif(trim(p_search), ''));
   v_type public.entry_type;
   v_from timestamptz;
@@ -107,6 +109,9 @@ begin
   end if;
   if length(p_search) > 200 then
     return private.invalid('search', 'Use at most 200 characters.');
+  end if;
+  if cardinality(p_columns) > 20 then
+    return private.invalid('columns', 'Ask for at most 20 columns.');
   end if;
   if p_from > p_to then
     return private.invalid('to', 'The last day is before the first.');
@@ -197,6 +202,10 @@ begin
 
   if p_columns is null then
     return private.page(v_limit, v_items);
+  end if;
+  if p_csv then
+    return private.page(v_limit, v_items)
+      || jsonb_build_object('items', array[private.to_csv(v_items[:v_limit], p_columns)]);
   end if;
 
   return private.page(v_limit, v_items) || jsonb_build_object('items', array(

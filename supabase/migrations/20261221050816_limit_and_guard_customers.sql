@@ -2,6 +2,8 @@
 
 SET local check_function_bodies = off;
 
+DROP FUNCTION "public"."get_credit_history"(uuid, integer, text, text, text, date, date, text, text, uuid, uuid, boolean, text[]);
+
 CREATE TABLE "private"."cron_failures" (
   "account_id" uuid                     NOT NULL,
   "step"       text                     NOT NULL,
@@ -876,6 +878,44 @@ begin
   where id = any (array(select id from unnest(v_holds)));
 end $function$;
 
+CREATE OR REPLACE FUNCTION private.to_csv (
+  p_items   jsonb[],
+  p_columns text[]
+)
+  RETURNS text
+  LANGUAGE plpgsql
+  IMMUTABLE
+  SET search_path TO ''
+  AS $function$
+declare
+  -- JavaScript's \s, spelt out because Postgres's depends on the locale.
+  v_space text := '[\t-\r \u00a0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000\ufeff]';
+  v_formula text := '^(' || v_space || '*[-=+@＝＋－＠]|[\t\r\n])';
+begin
+  return (
+    select coalesce(string_agg(line.cells || e'\r\n', '' order by i.place), '')
+    from unnest(p_items) with ordinality i (item, place)
+    cross join lateral (
+      select string_agg(
+        case when cell ~ '[",;\t\r\n]' then '"' || replace(cell, '"', '""') || '"' else cell end,
+        ',' order by place
+      ) as cells
+      from (
+        select
+          c.place,
+          case
+            when jsonb_typeof(item -> c.name) = 'number' then trim_scale((item -> c.name)::numeric)::text
+            when item ->> c.name ~ v_formula then '''' || (item ->> c.name)
+            else coalesce(item ->> c.name, '')
+          end as cell
+        from unnest(p_columns) with ordinality c (name, place)
+        -- Keeps the cell from being worked out again for each use.
+        offset 0
+      ) cells
+    ) line
+  );
+end $function$;
+
 CREATE OR REPLACE FUNCTION private.unclaimed (
   p_account_id uuid,
   p_claim      private.clawbacks,
@@ -1186,7 +1226,8 @@ CREATE OR REPLACE FUNCTION public.get_credit_history (
   p_user_id    uuid    DEFAULT NULL::uuid,
   p_api_key_id uuid    DEFAULT NULL::uuid,
   p_export     boolean DEFAULT false,
-  p_columns    text[]  DEFAULT NULL::text[]
+  p_columns    text[]  DEFAULT NULL::text[],
+  p_csv        boolean DEFAULT false
 )
   RETURNS jsonb
   LANGUAGE plpgsql
@@ -1196,7 +1237,7 @@ CREATE OR REPLACE FUNCTION public.get_credit_history (
   AS $function$
 declare
   v_zone text := coalesce(p_time_zone, private.time_zone_of(auth.uid()));
-  v_limit integer := case when p_export then 500 else coalesce(p_limit, 25) end;
+  v_limit integer := case when p_export and p_csv then 4000 when p_export then 500 else coalesce(p_limit, 25) end;
   v_pattern text := private.containing(nullif(trim(p_search), ''));
   v_type public.entry_type;
   v_from timestamptz;
@@ -1218,6 +1259,9 @@ begin
   end if;
   if length(p_search) > 200 then
     return private.invalid('search', 'Use at most 200 characters.');
+  end if;
+  if cardinality(p_columns) > 20 then
+    return private.invalid('columns', 'Ask for at most 20 columns.');
   end if;
   if p_from > p_to then
     return private.invalid('to', 'The last day is before the first.');
@@ -1309,12 +1353,18 @@ begin
   if p_columns is null then
     return private.page(v_limit, v_items);
   end if;
+  if p_csv then
+    return private.page(v_limit, v_items)
+      || jsonb_build_object('items', array[private.to_csv(v_items[:v_limit], p_columns)]);
+  end if;
 
   return private.page(v_limit, v_items) || jsonb_build_object('items', array(
     select to_jsonb(array(select item -> name from unnest(p_columns) name))
     from unnest(v_items[:v_limit]) item
   ));
 end $function$;
+
+REVOKE ALL ON FUNCTION "public"."get_credit_history"(uuid, integer, text, text, text, date, date, text, text, uuid, uuid, boolean, text[], boolean) FROM PUBLIC, "anon";
 
 CREATE OR REPLACE FUNCTION public.list_due_accounts (
   p_limit integer DEFAULT 200
@@ -1812,6 +1862,12 @@ REVOKE ALL ON FUNCTION "private"."spread_refusal"(jsonb, uuid) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION "private"."time_out_together"(uuid, timestamp WITH time zone) FROM PUBLIC;
 
+REVOKE ALL ON FUNCTION "private"."to_csv"(jsonb[], text[]) FROM PUBLIC;
+
 REVOKE ALL ON FUNCTION "private"."unclaimed"(uuid, private.clawbacks, bigint[]) FROM PUBLIC;
+
+GRANT EXECUTE
+  ON FUNCTION "public"."get_credit_history"(uuid, integer, text, text, text, date, date, text, text, uuid, uuid, boolean, text[], boolean)
+  TO "authenticated", "service_role";
 
 GRANT EXECUTE ON FUNCTION "public"."record_cron_failure"(text, text, text) TO "service_role";
