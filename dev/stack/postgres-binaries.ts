@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { chmodSync, cpSync, mkdtempSync, readdirSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { dirname, join } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 import type { Command } from './process-service.ts';
 import { StackError } from './stack-error.ts';
 
@@ -34,7 +34,14 @@ export function reachableBinaries(user: Command['user']): { binDir: string; temp
   return { binDir: join(temporaryDir, 'bin'), temporaryDir };
 }
 
+/** The installation that POSTGRES_HOME names, or else the copy that npm installed. */
 function installedFolder(): string {
+  const home = process.env.POSTGRES_HOME;
+  if (home) {
+    const { stdout } = spawnSync(join(home, 'bin/postgres'), ['--version'], { encoding: 'utf8' });
+    if (/\(PostgreSQL\) 17\./.test(stdout)) return resolve(home);
+    throw new StackError(`POSTGRES_HOME is ${home}, which has no bin/postgres of version 17.`);
+  }
   const name = `@embedded-postgres/${process.platform}-${process.arch}`;
   try {
     return join(dirname(createRequire(import.meta.url).resolve(name)), '..', 'native');

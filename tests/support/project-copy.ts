@@ -86,6 +86,7 @@ export function runNpm(args: string[], env: Record<string, string> = {}): Run {
     env: {
       PATH: process.env.PATH,
       HOME: process.env.HOME,
+      POSTGRES_HOME: process.env.POSTGRES_HOME,
       NODE_ENV: 'test',
       PORT: String(port),
       DEMO_DATA: '0',

@@ -41,7 +41,7 @@ export async function copyTemplate(): Promise<string> {
 
 /** Migrates a database once for each state of the migrations, since copying one is far quicker. */
 export async function prepareTemplate(): Promise<string> {
-  const hash = createHash('sha256').update(JSON.stringify(hashMigrations()));
+  const hash = createHash('sha256').update(JSON.stringify([hashMigrations(), process.env.POSTGRES_HOME]));
   for (const file of otherInputs) hash.update(readFileSync(join(projectRoot, file)));
   const template = join(cacheDir(), `template-${hash.digest('hex').slice(0, 16)}`);
 
