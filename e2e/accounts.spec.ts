@@ -122,6 +122,39 @@ test('a new address takes over once it is confirmed, with no second bonus', asyn
   expect((await funds(stack, user)).balance).toBe(25);
 });
 
+test('long after signing in, the password, the address and deletion each need the current password', async ({
+  page,
+}) => {
+  const user = await confirmedUser();
+  await visit(page, '/dashboard/settings');
+  await submitSignIn(page, user.email, user.password);
+  await page.waitForURL('**/dashboard/settings');
+  await hydrated(page);
+  await stack.sql`update auth.sessions set created_at = now() - interval '16 minutes' where user_id = ${user.id}`;
+
+  async function confirm(submit: string, password: string): Promise<void> {
+    const field = page.locator('form', { has: button(page, submit) }).getByLabel('Current password');
+    await button(page, submit).click();
+    await expect(field).toHaveAccessibleDescription(/more than 15 minutes ago/);
+    await field.fill('not the password');
+    await button(page, submit).click();
+    await expect(field).toHaveAccessibleDescription('That is not your current password.');
+    await field.fill(password);
+    await button(page, submit).click();
+  }
+  await page.getByLabel('New email').fill('later@example.com');
+  await confirm('Change email', user.password);
+  await expect(page.getByText('follow the links')).toBeVisible();
+  await page.getByLabel('New password').fill('another long password');
+  await confirm('Change password', user.password);
+  await expect(page.getByText('Your other devices are signed out.')).toBeVisible();
+  await button(page, 'Delete account').click();
+  await page.getByLabel('Type “delete” to confirm').fill('delete');
+  await confirm('Delete for good', 'another long password');
+  await page.waitForURL(`${stack.app.url}/`);
+  expect(await stack.sql`select from auth.users where id = ${user.id}`).toHaveLength(0);
+});
+
 test('only a configured provider has a button, and it starts a sign-in that comes back here', async ({
   page,
 }) => {

@@ -21,5 +21,6 @@ export const errorBody = z.looseObject({
     .nullable()
     .optional()
     .describe('Seconds to wait, or null if waiting will not help.'),
+  limit: z.string().optional().describe('The name of the limit that was reached.'),
   rate_limit: rateLimit.optional(),
 });

@@ -48,7 +48,7 @@ test('an admin who has signed out has no rights left in their token', async () =
     anonClient(stack).rpc('admin_get_settings').setHeader('Authorization', `Bearer ${token}`);
   expect((await read()).status).toBe(200);
   await client.auth.signOut();
-  expect((await read()).status).toBe(403);
+  expect((await read()).status).toBe(401);
 });
 
 test.each(['/dashboard/orders', '/api/v1/credits/balance'])(

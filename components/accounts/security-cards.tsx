@@ -6,7 +6,7 @@ import { TextField } from '@/components/ui/fields';
 import { ActionButton, Form, Submit } from '@/components/ui/form';
 import { deleteUser } from '@/lib/accounts/actions';
 import { changeEmail, changePassword, signOut } from '@/lib/accounts/auth-actions';
-import { NewPasswordField } from './fields';
+import { CurrentPasswordField, NewPasswordField } from './fields';
 
 export function SignInCard({ email }: { email: string | null }): ReactNode {
   return (
@@ -14,10 +14,12 @@ export function SignInCard({ email }: { email: string | null }): ReactNode {
       <div className="space-y-5 divide-y *:not-last:pb-5">
         <Form action={changeEmail} success="To finish, follow the links that we have sent by mail." reset>
           <TextField label="New email" name="email" type="email" autoComplete="email" />
+          <CurrentPasswordField />
           <Submit variant="plain">Change email</Submit>
         </Form>
         <Form action={changePassword} success="Changed. Your other devices are signed out." reset>
           <NewPasswordField />
+          <CurrentPasswordField />
           <Submit variant="plain">Change password</Submit>
         </Form>
         <ActionButton action={signOut} values={{ scope: 'global' }}>
@@ -42,6 +44,7 @@ export function DataCard(): ReactNode {
           action={deleteUser}
         >
           <TextField label="Type “delete” to confirm" name="confirm" autoComplete="off" />
+          <CurrentPasswordField />
         </FormDialog>
       </div>
     </Card>

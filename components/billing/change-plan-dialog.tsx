@@ -49,6 +49,7 @@ function Preview({ priceId, onDone }: { priceId: string; onDone: () => void }): 
 
   const isNow = data.applies === 'now';
   const due = formatMoney(data.amount_due, data.currency);
+  const deferred = data.amount_deferred > 0 && formatMoney(data.amount_deferred, data.currency);
   return (
     <Form action={changePlan} values={{ price_id: priceId }} onSuccess={onDone}>
       <Facts
@@ -58,6 +59,7 @@ function Preview({ priceId, onDone }: { priceId: string; onDone: () => void }): 
             isNow ? 'Now, once it is paid' : <Time key="" value={data.effective_at} style="date" />,
           ],
           ['Due now', due],
+          ['Added to your next invoice', deferred],
           ['Credits added now', isNow && `About ${formatNumber(data.credits)}`],
           ['From then on', priceLabel(data.price)],
         ]}
@@ -66,9 +68,14 @@ function Preview({ priceId, onDone }: { priceId: string; onDone: () => void }): 
         {isNow
           ? 'Whatever you have paid for the time that is left comes off the price.'
           : 'You keep your plan for the time that you paid for, and can undo this until then.'}
+        {deferred && ` ${deferred} is too little to charge to a card, so it is added to your next invoice.`}
       </p>
       <Submit className="w-full">
-        {isNow ? `Pay ${due} and change` : 'Change at the end of the period'}
+        {!isNow
+          ? 'Change at the end of the period'
+          : data.amount_due > 0
+            ? `Pay ${due} and change`
+            : 'Change now'}
       </Submit>
     </Form>
   );

@@ -56,7 +56,7 @@ export function SubscriptionCard({
     );
   }
 
-  const { price, period_end, cancel_at, scheduled_price, pending_price, payment_url } = subscription;
+  const { price, status, period_end, cancel_at, scheduled_price, pending_price, payment_url } = subscription;
   const keep = canManage && (
     <ActionButton small action={keepPlan}>
       Keep {price.plan_name}
@@ -73,7 +73,11 @@ export function SubscriptionCard({
       variant="danger"
       button="Cancel plan"
       title={`Cancel the ${price.plan_name} plan?`}
-      description="It runs to the end of the period, and you can undo this until then. Credits that you bought in packs stay."
+      description={`${
+        status === 'past_due' || status === 'unpaid'
+          ? 'Its renewal is unpaid, so it ends now and nothing more is charged.'
+          : 'It runs to the end of the period that you have paid for, and you can undo this until then.'
+      } Credits that you bought in packs stay.`}
       submit="Cancel the plan"
       action={cancelPlan}
     />

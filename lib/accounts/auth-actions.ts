@@ -8,10 +8,11 @@ import * as field from '@/lib/http/fields';
 import { localPath } from '@/lib/http/redirects';
 import { cookieClient } from '@/lib/supabase/clients';
 import { callbackUrl, checkAuth, noteSignUp, providers } from './auth';
+import { confirmIdentity } from './confirm-identity';
 import { ACCOUNT_COOKIE, REFERRAL_COOKIE } from './cookies';
-import { password } from './schemas';
+import { currentPassword, password } from './schemas';
 
-const next = z.string().optional();
+const next = z.string().max(4000).optional();
 
 export const signUp = action({
   access: 'public',
@@ -79,18 +80,22 @@ export const sendPasswordReset = action({
 
 export const changePassword = action({
   access: 'user',
-  input: z.object({ password }),
-  async run({ password }, { db }) {
-    checkAuth(await db.auth.updateUser({ password }));
-    checkAuth(await db.auth.signOut({ scope: 'others' }));
+  input: z.object({ password, current_password: currentPassword }),
+  async run({ password, current_password }, caller) {
+    await confirmIdentity(caller, current_password);
+    checkAuth(await caller.db.auth.updateUser({ password }));
+    checkAuth(await caller.db.auth.signOut({ scope: 'others' }));
   },
 });
 
 export const changeEmail = action({
   access: 'user',
-  input: z.object({ email: field.email }),
-  async run({ email }, { db }) {
-    checkAuth(await db.auth.updateUser({ email }, { emailRedirectTo: callbackUrl('/dashboard/settings') }));
+  input: z.object({ email: field.email, current_password: currentPassword }),
+  async run({ email, current_password }, caller) {
+    await confirmIdentity(caller, current_password);
+    checkAuth(
+      await caller.db.auth.updateUser({ email }, { emailRedirectTo: callbackUrl('/dashboard/settings') }),
+    );
   },
 });
 

@@ -1,12 +1,13 @@
 import { z } from 'zod';
 import { allEntries } from '@/lib/credits/queries';
-import type { Caller } from '@/lib/http/caller';
+import { bearerToken, type Caller } from '@/lib/http/caller';
 import { download } from '@/lib/http/download';
 import { endpoint } from '@/lib/http/endpoint';
 import * as field from '@/lib/http/fields';
 import { Refusal } from '@/lib/http/refusal';
 import { call } from '@/lib/supabase/call';
-import { status } from './schemas';
+import { confirmIdentity } from './confirm-identity';
+import { currentPassword, status } from './schemas';
 
 export const readStatus = endpoint({
   summary: 'Get your profile, accounts, plan, entitlements and balance',
@@ -31,8 +32,16 @@ export const updateProfile = endpoint({
 export const deleteUser = endpoint({
   summary: 'Delete yourself',
   access: 'user',
-  input: z.object({ confirm: z.literal('delete', 'Type “delete” to confirm.') }),
-  run: (_, { db }) => call(db, 'delete_user', {}),
+  input: z.object({
+    confirm: z.literal('delete', 'Type “delete” to confirm.'),
+    current_password: currentPassword.describe(
+      'Needed with the login cookie, unless the sign-in was recent.',
+    ),
+  }),
+  async run({ current_password }, caller, headers) {
+    if (!bearerToken(headers)) await confirmIdentity(caller, current_password);
+    await call(caller.db, 'delete_user', {});
+  },
 });
 
 export const exportData = endpoint({

@@ -48,3 +48,8 @@ export const password = z
   .string('Enter a password.')
   .min(8, 'Use at least 8 characters.')
   .max(72, 'Use at most 72 characters.');
+
+export const currentPassword = z.string().max(200, 'That is not your current password.').optional();
+
+/** For this long after signing in, a user need not give their current password. */
+export const RECENT_SIGN_IN_MINUTES = 15;

@@ -2,7 +2,7 @@
 
 import { z } from 'zod';
 import { action } from '@/lib/http/action';
-import { toMinor } from '@/lib/http/fields';
+import { text, toMinor } from '@/lib/http/fields';
 import { startCheckout } from '@/lib/payments/stripe/checkout';
 import * as orders from './order-endpoints';
 import * as plans from './plan-endpoints';
@@ -21,7 +21,7 @@ export const saveCard = action(topUps.saveCard);
 /** A person types major units, where the API takes minor ones. */
 export const buyAmount = action({
   access: 'user',
-  input: z.object({ amount: z.string(), currency: z.string() }),
+  input: z.object({ amount: text(100), currency: text(3) }),
   run: ({ amount, currency }, caller) =>
     startCheckout(caller, { amount: toMinor('amount', amount, currency) }),
 });

@@ -1,12 +1,14 @@
 import { z } from 'zod';
-import type { Caller } from '@/lib/http/caller';
+import { canRead, type Caller } from '@/lib/http/caller';
 import { endpoint } from '@/lib/http/endpoint';
 import * as field from '@/lib/http/fields';
+import { countLimit } from '@/lib/http/limit';
 import { Refusal } from '@/lib/http/refusal';
 import { link } from '@/lib/http/schemas';
 import { log } from '@/lib/log';
 import { authorizeBilling } from '@/lib/payments/authorize';
 import { returnUrlField } from '@/lib/payments/return-url';
+import { order } from '@/lib/payments/schemas';
 import { closeCheckout, startCheckout } from '@/lib/payments/stripe/checkout';
 import { atStripe } from '@/lib/payments/stripe/client';
 import { syncCheckout } from '@/lib/payments/stripe/sync-checkout';
@@ -58,10 +60,11 @@ export const readOrder = endpoint({
     const found = await getOrder(caller, id);
     const { status, checkout_id } = found.order;
     if (!checkout_id || (status !== 'open' && status !== 'pending')) return found;
-    // So the return page need not wait for the webhook. If the provider is down, what we know will do.
-    await syncCheckout(checkout_id).catch((error: unknown) =>
-      log.warn({ order_id: id, error }, 'order not synced'),
-    );
+    // So the return page need not wait for the webhook. If the provider is down or the limit is used up,
+    // what we know will do.
+    await countLimit('order_checks', caller)
+      .then(() => syncCheckout(checkout_id))
+      .catch((error: unknown) => log.warn({ order_id: id, error }, 'order not synced'));
     return getOrder(caller, id);
   },
 });
@@ -69,13 +72,20 @@ export const readOrder = endpoint({
 export const cancelOrder = endpoint({
   summary: 'Close a checkout that has not been paid',
   access: 'buy',
+  limit: 'order_checks',
   input: byId,
-  output: orderWithBalance,
+  output: z
+    .object({
+      order: order.partial().extend({ id: order.shape.id, status: order.shape.status }),
+      balance: orderWithBalance.shape.balance.optional(),
+    })
+    .describe('A key without the read scope gets only the order’s id and status.'),
   async run({ id }, caller) {
     const { account_id, status, checkout_id } = (await getOrder(caller, id)).order;
     await authorizeBilling({ ...caller, accountId: account_id });
     if (status === 'open' && checkout_id) await atStripe(() => closeCheckout(checkout_id));
-    return getOrder(caller, id);
+    const found = await getOrder(caller, id);
+    return canRead(caller) ? found : { order: { id: found.order.id, status: found.order.status } };
   },
 });
 

@@ -1,14 +1,15 @@
 import { z } from 'zod';
 import { endpoint } from '@/lib/http/endpoint';
 import * as field from '@/lib/http/fields';
-import { Refusal } from '@/lib/http/refusal';
 import { link } from '@/lib/http/schemas';
-import { authorizeBilling } from '@/lib/payments/authorize';
 import { returnUrl, returnUrlField } from '@/lib/payments/return-url';
 import { changePreview } from '@/lib/payments/schemas';
+import * as cancellation from '@/lib/payments/stripe/cancel-plan';
 import * as plans from '@/lib/payments/stripe/change-plan';
 import { atStripe } from '@/lib/payments/stripe/client';
 import { startPortalSession } from '@/lib/payments/stripe/portal';
+import { call } from '@/lib/supabase/call';
+import { serviceClient } from '@/lib/supabase/clients';
 import { getBilling } from './queries';
 import { billing } from './schemas';
 
@@ -25,6 +26,7 @@ export const readBilling = endpoint({
 export const previewChange = endpoint({
   summary: 'See what a change of plan would cost',
   access: 'user',
+  limit: 'billing_requests',
   input: toPrice,
   output: changePreview,
   run: ({ price_id }, caller) => atStripe(() => plans.previewChange(caller, price_id)),
@@ -33,23 +35,26 @@ export const previewChange = endpoint({
 export const changePlan = endpoint({
   summary: 'Upgrade now, or downgrade at the end of the period',
   access: 'user',
+  limit: 'plan_changes',
   input: toPrice,
   output: z.object({ url: z.string().nullable().describe('Where to pay, if the saved card did not.') }),
   run: ({ price_id }, caller) => atStripe(() => plans.changePlan(caller, price_id)),
 });
 
 export const cancelPlan = endpoint({
-  summary: 'Cancel at the end of the period',
+  summary: 'Cancel at the end of the period, or now if its renewal is unpaid',
   access: 'user',
+  limit: 'billing_requests',
   input: field.nothing,
-  run: (_, caller) => atStripe(() => plans.cancelPlan(caller)),
+  run: (_, caller) => atStripe(() => cancellation.cancelPlan(caller)),
 });
 
 export const keepPlan = endpoint({
   summary: 'Undo a cancellation or a downgrade',
   access: 'user',
+  limit: 'billing_requests',
   input: field.nothing,
-  run: (_, caller) => atStripe(() => plans.keepPlan(caller)),
+  run: (_, caller) => atStripe(() => cancellation.keepPlan(caller)),
 });
 
 export const openPortal = endpoint({
@@ -59,9 +64,12 @@ export const openPortal = endpoint({
   output: link,
   async run(input, caller) {
     const return_url = returnUrl('return_url', input.return_url, '/dashboard/billing/return');
-    const { customer_id } = await authorizeBilling(caller);
-    if (!customer_id)
-      throw new Refusal('invalid_request', 'There is nothing to manage until the first purchase.');
+    const { customer_id } = await call(
+      serviceClient(),
+      'start_portal',
+      { p_account_id: caller.accountId, p_user_id: caller.userId },
+      z.object({ customer_id: z.string() }),
+    );
     return atStripe(() => startPortalSession(customer_id, return_url));
   },
 });

@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { download } from '@/lib/http/download';
 import { endpoint } from '@/lib/http/endpoint';
 import * as field from '@/lib/http/fields';
+import { countLimit } from '@/lib/http/limit';
 import { call } from '@/lib/supabase/call';
 import { getHistory, getUsage, historyCsv } from './queries';
 import { balance, history, historyFilters, hold, usage, usageFilters } from './schemas';
@@ -21,10 +22,11 @@ export const listTransactions = endpoint({
     format: z.enum(['json', 'csv']).optional().describe('csv streams every matching entry.'),
   }),
   output: history,
-  run: async ({ format, ...filters }, caller) =>
-    format === 'csv'
-      ? download('credit-history.csv', 'text/csv', historyCsv(caller, filters))
-      : getHistory(caller, filters),
+  async run({ format, ...filters }, caller) {
+    if (format !== 'csv') return getHistory(caller, filters);
+    await countLimit('exports', caller);
+    return download('credit-history.csv', 'text/csv', historyCsv(caller, filters));
+  },
 });
 
 export const readUsage = endpoint({

@@ -63,17 +63,20 @@ export function withCreditsAction<Input extends z.ZodType, Result>(
   options: CreditOptions<Input>,
   work: Work<Input, unknown, Result>,
 ): Action<{ result: Result; charge: Charge }> {
-  return actionHandler(async ({ idempotency_key, ...fields }, credentials) => {
-    const caller = await spender(options, credentials);
-    const idempotencyKey = customerKey(idempotency_key);
-    const input = parseInput(options.input, fields);
-    const usage = (await options.usage?.(input)) ?? {};
+  return actionHandler(
+    async ({ idempotency_key, ...fields }, credentials) => {
+      const caller = await spender(options, credentials);
+      const idempotencyKey = customerKey(idempotency_key);
+      const input = parseInput(options.input, fields);
+      const usage = (await options.usage?.(input)) ?? {};
 
-    return meter(
-      { caller, headers: credentials.headers, operation: options.operation, usage, idempotencyKey },
-      async (context) => work({ ...context, input }),
-    );
-  });
+      return meter(
+        { caller, headers: credentials.headers, operation: options.operation, usage, idempotencyKey },
+        async (context) => work({ ...context, input }),
+      );
+    },
+    { ...options, access: 'spend' },
+  );
 }
 
 async function spender(

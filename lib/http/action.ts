@@ -3,9 +3,10 @@ import { headers } from 'next/headers';
 import { unstable_rethrow } from 'next/navigation';
 import type { z } from 'zod';
 import { authorize, type Access, type Credentials } from './caller';
-import { toRefusal, type Endpoint } from './endpoint';
+import { runEndpoint, toRefusal, type Endpoint } from './endpoint';
 import { fromEntries, isPlainObject, parseInput } from './input';
 import type { ErrorBody } from './refusal';
+import type { RouteSpec } from './route';
 
 export type ActionResult<Output> = { ok: true; data: Output } | { ok: false; error: ErrorBody };
 export type Action<Output> = (input: FormData | Record<string, unknown>) => Promise<ActionResult<Output>>;
@@ -16,15 +17,16 @@ export function action<Level extends Access, Input extends z.ZodType, Output>(
 ): Action<Output> {
   return actionHandler(async (fields, credentials) => {
     const caller = await authorize(endpoint.access, credentials);
-    return endpoint.run(parseInput(endpoint.input, fields), caller, credentials.headers);
-  });
+    return runEndpoint(endpoint, parseInput(endpoint.input, fields), caller, credentials.headers);
+  }, endpoint);
 }
 
 /** The outermost layer of every action: errors come back as values, since Next hides thrown ones. */
 export function actionHandler<Output>(
   respond: (fields: Record<string, unknown>, credentials: Credentials) => Promise<Output>,
+  spec?: RouteSpec,
 ): Action<Output> {
-  return async (input) => {
+  const handle: Action<Output> = async (input) => {
     try {
       const given = input instanceof FormData ? fromEntries(input) : input;
       const { account_id, ...fields } = isPlainObject(given) ? given : {};
@@ -38,4 +40,6 @@ export function actionHandler<Output>(
       return { ok: false, error: toRefusal(error, crypto.randomUUID()).body };
     }
   };
+  // For the test that every action's input and rate are bounded.
+  return Object.assign(handle, { spec });
 }

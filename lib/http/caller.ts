@@ -23,6 +23,8 @@ export interface Caller {
   userId: string;
   accountId: string;
   apiKeyId: string | null;
+  /** An API key's scopes. A user has them all. */
+  scopes?: string[];
   /** The login's session, for a charge to check that it has not been signed out. */
   sessionId?: string;
   rateLimit?: RateLimit;
@@ -40,6 +42,11 @@ export interface Credentials {
   accountId?: unknown;
   /** True if the request changes something, and nothing else has checked where it came from. */
   checkOrigin: boolean;
+}
+
+/** False for a key without the `read` scope, which must not learn the balance or an order from another answer. */
+export function canRead({ scopes }: Caller): boolean {
+  return scopes?.includes('read') ?? true;
 }
 
 export function bearerToken(headers: Headers): string | undefined {
@@ -109,7 +116,13 @@ async function verifyLogin(
   return data?.user?.role === 'authenticated' ? { userId: data.user.id } : null;
 }
 
-const keyAnswer = z.object({ api_key_id: id, account_id: id, user_id: id, rate_limit: rateLimit.optional() });
+const keyAnswer = z.object({
+  api_key_id: id,
+  account_id: id,
+  user_id: id,
+  scopes: z.array(z.string()),
+  rate_limit: rateLimit.optional(),
+});
 
 async function identifyKey(
   secret: string,
@@ -137,6 +150,7 @@ async function identifyKey(
     userId: key.user_id,
     accountId: key.account_id,
     apiKeyId: key.api_key_id,
+    scopes: key.scopes,
     rateLimit: key.rate_limit,
   };
 }

@@ -1,12 +1,15 @@
 import type { z } from 'zod';
 import { log } from '@/lib/log';
 import type { Access, CallerFor } from './caller';
+import { countLimit } from './limit';
 import { Refusal } from './refusal';
 
 /** Something that a caller can ask for. `route` serves it over HTTP, and `action` serves it to a form. */
 export interface Endpoint<Level extends Access, Input extends z.ZodType, Output> {
   access: Level;
   input: Input;
+  /** A rate in private.limits, which each call uses for the user who makes it. See docs/limits.md. */
+  limit?: Level extends 'public' | 'optional' ? never : string;
   /** With `output`, this describes the route in the OpenAPI document. */
   summary?: string;
   output?: z.ZodType;
@@ -17,6 +20,14 @@ export function endpoint<Level extends Access, Input extends z.ZodType, Output>(
   definition: Endpoint<Level, Input, Output>,
 ): Endpoint<Level, Input, Output> {
   return definition;
+}
+
+export async function runEndpoint<Level extends Access, Input extends z.ZodType, Output>(
+  definition: Endpoint<Level, Input, Output>,
+  ...[input, caller, headers]: Parameters<Endpoint<Level, Input, Output>['run']>
+): Promise<Output> {
+  if (definition.limit && caller) await countLimit(definition.limit, caller);
+  return definition.run(input, caller, headers);
 }
 
 /** What the caller is told about an error. Anything unexpected goes to the log under the request's id. */

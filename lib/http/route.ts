@@ -3,7 +3,7 @@ import { unstable_rethrow } from 'next/navigation';
 import type { z } from 'zod';
 import { log } from '@/lib/log';
 import { authorize, type Access, type Credentials } from './caller';
-import { toRefusal, type Endpoint } from './endpoint';
+import { runEndpoint, toRefusal, type Endpoint } from './endpoint';
 import { fromEntries, isPlainObject, parseInput, readBody } from './input';
 import { Refusal, type RateLimit } from './refusal';
 
@@ -21,6 +21,7 @@ export interface RouteSpec {
   uploadBytes?: number;
   /** The operation that the route charges for. */
   operation?: string;
+  limit?: string;
 }
 
 export type RouteHandler = ((request: Request, context: RouteContext) => Promise<Response>) & {
@@ -34,7 +35,7 @@ export function route<Level extends Access, Input extends z.ZodType, Output>(
   return handler(async (request, context) => {
     const caller = await authorize(endpoint.access, credentialsOf(request));
     const input = await readInput(request, context, endpoint.input, endpoint.uploadBytes);
-    const response = toResponse(await endpoint.run(input, caller, request.headers));
+    const response = toResponse(await runEndpoint(endpoint, input, caller, request.headers));
     return withHeaders(response, rateLimitHeaders(caller?.rateLimit));
   }, endpoint);
 }

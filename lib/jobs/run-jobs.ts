@@ -2,8 +2,12 @@ import 'server-only';
 import { z } from 'zod';
 import { describe, log } from '@/lib/log';
 import { sendMail } from '@/lib/notifications/mail';
+import { closeCheckout } from '@/lib/payments/stripe/checkout';
+import { unlessMissing } from '@/lib/payments/stripe/client';
 import { endSubscription } from '@/lib/payments/stripe/end-subscription';
+import { refundInFull } from '@/lib/payments/stripe/refund-in-full';
 import { chargeTopUp, forgetCard } from '@/lib/payments/stripe/top-up';
+import { renameProduct, updateCustomer } from '@/lib/payments/stripe/updates';
 import { processEvent } from '@/lib/payments/stripe/webhook';
 import { call } from '@/lib/supabase/call';
 import { serviceClient } from '@/lib/supabase/clients';
@@ -29,7 +33,17 @@ const handlers: Record<string, Handler> = {
     { subscription_id: text, when: z.enum(['now', 'period_end']), refund: z.boolean() },
     endSubscription,
   ),
-  bulk_grant: job({ id: text }, ({ id }) => call(serviceClient(), 'continue_bulk_grant', { p_id: id })),
+  close_checkout: job({ checkout_id: text }, ({ checkout_id }) => unlessMissing(closeCheckout(checkout_id))),
+  refund: job({ payment_id: text }, ({ payment_id }) => refundInFull(payment_id)),
+  update_customer: job({ account_id: text, former_name: text.nullable() }, ({ account_id, former_name }) =>
+    updateCustomer(account_id, former_name),
+  ),
+  rename_product: job({ product_id: text, name: text }, ({ product_id, name }) =>
+    renameProduct(product_id, name),
+  ),
+  bulk_grant: job({ id: text, account_id: text.optional() }, ({ id, account_id }) =>
+    call(serviceClient(), 'continue_bulk_grant', { p_id: id, p_account_id: account_id }),
+  ),
 };
 
 const claimed = z.object({

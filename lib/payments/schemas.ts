@@ -60,6 +60,7 @@ export const changePreview = z.object({
   applies: z.enum(['now', 'period_end']),
   effective_at: timestamp,
   amount_due: z.number().describe('Charged now, in minor units.'),
+  amount_deferred: z.number().describe('Too small to charge now, so it is added to the next invoice.'),
   currency: z.string(),
   credits: z.number().describe('About this many are added now.'),
   price: namedPrice,

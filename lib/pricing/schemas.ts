@@ -5,7 +5,7 @@ export const entitlements = z.record(z.string(), z.union([z.boolean(), z.number(
 export type Entitlements = z.output<typeof entitlements>;
 
 export const quantities = z
-  .record(z.string(), z.number())
+  .record(z.string().max(100), z.number())
   .describe('Quantities by meter, such as {"seconds": 30}.');
 
 /** The shape of a rule. Postgres decides whether one is valid, and what it comes to. */

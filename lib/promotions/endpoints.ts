@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { receipt } from '@/lib/credits/schemas';
+import { canRead } from '@/lib/http/caller';
 import { endpoint } from '@/lib/http/endpoint';
 import * as field from '@/lib/http/fields';
 import { call } from '@/lib/supabase/call';
@@ -12,14 +13,14 @@ export const redeemCode = endpoint({
   summary: 'Redeem a promo code',
   access: 'buy',
   input: code,
-  output: receipt,
-  run: ({ code }, { accountId, userId }) =>
-    call(
-      serviceClient(),
-      'redeem_code',
-      { p_account_id: accountId, p_user_id: userId, p_code: code },
-      receipt,
-    ),
+  output: receipt
+    .partial({ balance: true, available: true })
+    .describe('A key without the read scope gets no balance.'),
+  async run({ code }, caller) {
+    const args = { p_account_id: caller.accountId, p_user_id: caller.userId, p_code: code };
+    const { balance, available, ...rest } = await call(serviceClient(), 'redeem_code', args, receipt);
+    return canRead(caller) ? { ...rest, balance, available } : rest;
+  },
 });
 
 export const enterInviteCode = endpoint({

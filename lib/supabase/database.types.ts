@@ -68,14 +68,14 @@ isOneToOne: false
                   ]
                 },"credit_holds": {
                   Row: {
-                    "account_id": string,"amount": number,"api_key_id": string | null,"closed_with": (number)[] | null,"created_at": string,"description": string | null,"draws": NonNullable<Json>,"enforcement": Database["public"]['Enums']["enforcement"],"entry_id": number | null,"expires_at": string,"id": string,"idempotency_key": string | null,"list_price": number,"metadata": Json | null,"opened_with": (number)[],"operation": string | null,"quota_name": string | null,"quota_resets_at": string | null,"request_hash": number,"status": Database["public"]['Enums']["hold_status"],"terms": Json | null,"usage": Json | null,"user_id": string | null
+                    "account_id": string,"amount": number,"api_key_id": string | null,"closed_with": (number)[] | null,"created_at": string,"description": string | null,"draws": NonNullable<Json>,"enforcement": Database["public"]['Enums']["enforcement"],"entry_id": number | null,"expires_at": string,"id": string,"idempotency_key": string | null,"list_price": number,"metadata": Json | null,"opened_with": (number)[],"operation": string | null,"quota_name": string | null,"quota_owner_id": string | null,"quota_resets_at": string | null,"request_hash": number,"status": Database["public"]['Enums']["hold_status"],"terms": Json | null,"usage": Json | null,"user_id": string | null
                   }
                   ComputedFields: never
                   Insert: {
-                    "account_id": string,"amount": number,"api_key_id"?: string | null,"closed_with"?: (number)[] | null,"created_at": string,"description"?: string | null,"draws": NonNullable<Json>,"enforcement": Database["public"]['Enums']["enforcement"],"entry_id"?: number | null,"expires_at": string,"id"?: string,"idempotency_key"?: string | null,"list_price": number,"metadata"?: Json | null,"opened_with": (number)[],"operation"?: string | null,"quota_name"?: string | null,"quota_resets_at"?: string | null,"request_hash": number,"status"?: Database["public"]['Enums']["hold_status"],"terms"?: Json | null,"usage"?: Json | null,"user_id"?: string | null
+                    "account_id": string,"amount": number,"api_key_id"?: string | null,"closed_with"?: (number)[] | null,"created_at": string,"description"?: string | null,"draws": NonNullable<Json>,"enforcement": Database["public"]['Enums']["enforcement"],"entry_id"?: number | null,"expires_at": string,"id"?: string,"idempotency_key"?: string | null,"list_price": number,"metadata"?: Json | null,"opened_with": (number)[],"operation"?: string | null,"quota_name"?: string | null,"quota_owner_id"?: string | null,"quota_resets_at"?: string | null,"request_hash": number,"status"?: Database["public"]['Enums']["hold_status"],"terms"?: Json | null,"usage"?: Json | null,"user_id"?: string | null
                   }
                   Update: {
-                    "account_id"?: string,"amount"?: number,"api_key_id"?: string | null,"closed_with"?: (number)[] | null,"created_at"?: string,"description"?: string | null,"draws"?: NonNullable<Json>,"enforcement"?: Database["public"]['Enums']["enforcement"],"entry_id"?: number | null,"expires_at"?: string,"id"?: string,"idempotency_key"?: string | null,"list_price"?: number,"metadata"?: Json | null,"opened_with"?: (number)[],"operation"?: string | null,"quota_name"?: string | null,"quota_resets_at"?: string | null,"request_hash"?: number,"status"?: Database["public"]['Enums']["hold_status"],"terms"?: Json | null,"usage"?: Json | null,"user_id"?: string | null
+                    "account_id"?: string,"amount"?: number,"api_key_id"?: string | null,"closed_with"?: (number)[] | null,"created_at"?: string,"description"?: string | null,"draws"?: NonNullable<Json>,"enforcement"?: Database["public"]['Enums']["enforcement"],"entry_id"?: number | null,"expires_at"?: string,"id"?: string,"idempotency_key"?: string | null,"list_price"?: number,"metadata"?: Json | null,"opened_with"?: (number)[],"operation"?: string | null,"quota_name"?: string | null,"quota_owner_id"?: string | null,"quota_resets_at"?: string | null,"request_hash"?: number,"status"?: Database["public"]['Enums']["hold_status"],"terms"?: Json | null,"usage"?: Json | null,"user_id"?: string | null
                   }
                   Relationships: [
                     {
@@ -200,10 +200,10 @@ isOneToOne: false
                   }
                   ComputedFields: never
                   Insert: {
-                    "account_id": string,"amount_disputed"?: number,"amount_paid"?: number,"amount_refunded"?: number,"checked_at"?: string | null,"checkout_id"?: string | null,"created_at"?: string,"credits"?: number,"currency": string,"dispute_status"?: string | null,"entitlements"?: NonNullable<Json>,"id"?: string,"invoice_id"?: string | null,"kind": Database["public"]['Enums']["order_kind"],"name": string,"pack_id"?: string | null,"paid_at"?: string | null,"payment_id"?: string | null,"payment_ticket"?: number,"period_end"?: string | null,"period_start"?: string | null,"plan_id"?: string | null,"price": number,"provider"?: string,"receipt_url"?: string | null,"reversals"?: NonNullable<Json>,"reversed_share"?: never,"status"?: Database["public"]['Enums']["order_status"],"subscription_id"?: string | null,"sync_ticket"?: number,"tax"?: number,"user_id"?: string | null
+                    "account_id": string,"amount_disputed"?: number,"amount_paid"?: number,"amount_refunded"?: number,"checked_at"?: string | null,"checkout_id"?: string | null,"created_at"?: string,"credits"?: number,"currency": string,"dispute_status"?: string | null,"entitlements"?: NonNullable<Json>,"id"?: string,"invoice_id"?: string | null,"kind": Database["public"]['Enums']["order_kind"],"name": string,"pack_id"?: string | null,"paid_at"?: string | null,"payment_id"?: string | null,"payment_ticket"?: number,"period_end"?: string | null,"period_start"?: string | null,"plan_id"?: string | null,"price": number,"provider"?: string,"receipt_url"?: string | null,"reversals"?: NonNullable<Json>,"reversed_share"?: number,"status"?: Database["public"]['Enums']["order_status"],"subscription_id"?: string | null,"sync_ticket"?: number,"tax"?: number,"user_id"?: string | null
                   }
                   Update: {
-                    "account_id"?: string,"amount_disputed"?: number,"amount_paid"?: number,"amount_refunded"?: number,"checked_at"?: string | null,"checkout_id"?: string | null,"created_at"?: string,"credits"?: number,"currency"?: string,"dispute_status"?: string | null,"entitlements"?: NonNullable<Json>,"id"?: string,"invoice_id"?: string | null,"kind"?: Database["public"]['Enums']["order_kind"],"name"?: string,"pack_id"?: string | null,"paid_at"?: string | null,"payment_id"?: string | null,"payment_ticket"?: number,"period_end"?: string | null,"period_start"?: string | null,"plan_id"?: string | null,"price"?: number,"provider"?: string,"receipt_url"?: string | null,"reversals"?: NonNullable<Json>,"reversed_share"?: never,"status"?: Database["public"]['Enums']["order_status"],"subscription_id"?: string | null,"sync_ticket"?: number,"tax"?: number,"user_id"?: string | null
+                    "account_id"?: string,"amount_disputed"?: number,"amount_paid"?: number,"amount_refunded"?: number,"checked_at"?: string | null,"checkout_id"?: string | null,"created_at"?: string,"credits"?: number,"currency"?: string,"dispute_status"?: string | null,"entitlements"?: NonNullable<Json>,"id"?: string,"invoice_id"?: string | null,"kind"?: Database["public"]['Enums']["order_kind"],"name"?: string,"pack_id"?: string | null,"paid_at"?: string | null,"payment_id"?: string | null,"payment_ticket"?: number,"period_end"?: string | null,"period_start"?: string | null,"plan_id"?: string | null,"price"?: number,"provider"?: string,"receipt_url"?: string | null,"reversals"?: NonNullable<Json>,"reversed_share"?: number,"status"?: Database["public"]['Enums']["order_status"],"subscription_id"?: string | null,"sync_ticket"?: number,"tax"?: number,"user_id"?: string | null
                   }
                   Relationships: [
                     {
@@ -316,14 +316,14 @@ isOneToOne: false
                   ]
                 },"subscriptions": {
                   Row: {
-                    "account_id": string,"cancel_at": string | null,"card": Json | null,"checked_at": string | null,"created_at": string,"ended_at": string | null,"id": string,"is_duplicate": boolean,"is_live": boolean,"payment_url": string | null,"pending_price_id": string | null,"period_end": string,"price_id": string,"provider": string,"provider_id": string,"scheduled_price_id": string | null,"status": string,"sync_ticket": number,"trial_end": string | null
+                    "account_id": string,"cancel_at": string | null,"card": Json | null,"checked_at": string | null,"created_at": string,"ended_at": string | null,"id": string,"is_duplicate": boolean,"is_live": boolean,"payment_method_id": string | null,"payment_url": string | null,"pending_price_id": string | null,"period_end": string,"price_id": string,"provider": string,"provider_id": string,"scheduled_price_id": string | null,"status": string,"sync_ticket": number,"trial_end": string | null
                   }
                   ComputedFields: never
                   Insert: {
-                    "account_id": string,"cancel_at"?: string | null,"card"?: Json | null,"checked_at"?: string | null,"created_at"?: string,"ended_at"?: string | null,"id"?: string,"is_duplicate"?: boolean,"is_live"?: never,"payment_url"?: string | null,"pending_price_id"?: string | null,"period_end": string,"price_id": string,"provider"?: string,"provider_id": string,"scheduled_price_id"?: string | null,"status": string,"sync_ticket": number,"trial_end"?: string | null
+                    "account_id": string,"cancel_at"?: string | null,"card"?: Json | null,"checked_at"?: string | null,"created_at"?: string,"ended_at"?: string | null,"id"?: string,"is_duplicate"?: boolean,"is_live"?: never,"payment_method_id"?: string | null,"payment_url"?: string | null,"pending_price_id"?: string | null,"period_end": string,"price_id": string,"provider"?: string,"provider_id": string,"scheduled_price_id"?: string | null,"status": string,"sync_ticket": number,"trial_end"?: string | null
                   }
                   Update: {
-                    "account_id"?: string,"cancel_at"?: string | null,"card"?: Json | null,"checked_at"?: string | null,"created_at"?: string,"ended_at"?: string | null,"id"?: string,"is_duplicate"?: boolean,"is_live"?: never,"payment_url"?: string | null,"pending_price_id"?: string | null,"period_end"?: string,"price_id"?: string,"provider"?: string,"provider_id"?: string,"scheduled_price_id"?: string | null,"status"?: string,"sync_ticket"?: number,"trial_end"?: string | null
+                    "account_id"?: string,"cancel_at"?: string | null,"card"?: Json | null,"checked_at"?: string | null,"created_at"?: string,"ended_at"?: string | null,"id"?: string,"is_duplicate"?: boolean,"is_live"?: never,"payment_method_id"?: string | null,"payment_url"?: string | null,"pending_price_id"?: string | null,"period_end"?: string,"price_id"?: string,"provider"?: string,"provider_id"?: string,"scheduled_price_id"?: string | null,"status"?: string,"sync_ticket"?: number,"trial_end"?: string | null
                   }
                   Relationships: [
                     {
@@ -544,7 +544,7 @@ isOneToOne: false
 { Args: { "p_items": Json,"p_name": string,"p_next_cursor"?: string }; Returns: Json
                            },
 "continue_bulk_grant":
-{ Args: { "p_id": string }; Returns: Json
+{ Args: { "p_account_id"?: string,"p_id": string }; Returns: Json
                            },
 "create_api_key":
 { Args: { "p_account_id": string,"p_values": Json }; Returns: Json
@@ -594,6 +594,9 @@ isOneToOne: false
 "get_billing":
 { Args: { "p_account_id": string }; Returns: Json
                            },
+"get_buyer":
+{ Args: { "p_account_id": string }; Returns: Json
+                           },
 "get_catalogue":
 { Args: Record<PropertyKey, never>; Returns: Json
                            },
@@ -616,6 +619,9 @@ isOneToOne: false
 { Args: { "p_account_id"?: string,"p_order_id": string }; Returns: Json
                            },
 "get_referrals":
+{ Args: Record<PropertyKey, never>; Returns: Json
+                           },
+"get_sign_in":
 { Args: Record<PropertyKey, never>; Returns: Json
                            },
 "get_user_status":
@@ -726,11 +732,17 @@ isOneToOne: false
 "settle_hold":
 { Args: { "p_amount"?: number,"p_hold_id": string,"p_metadata"?: Json,"p_usage"?: Json }; Returns: Json
                            },
+"start_card_setup":
+{ Args: { "p_account_id": string,"p_user_id": string }; Returns: Json
+                           },
+"start_portal":
+{ Args: { "p_account_id": string,"p_user_id": string }; Returns: Json
+                           },
 "start_subscription_sync":
 { Args: { "p_customer_id": string,"p_subscription_id": string }; Returns: Json
                            },
 "sync_card":
-{ Args: { "p_card": Json,"p_customer_id": string,"p_payment_method_id": string,"p_started_at": string }; Returns: Json
+{ Args: { "p_card": Json,"p_customer_id": string,"p_payment_method_id": string,"p_started_at": string,"p_user_id"?: string }; Returns: Json
                            },
 "sync_order":
 { Args: { "p_order_id": string,"p_state": Json,"p_ticket": number }; Returns: Json
@@ -755,6 +767,9 @@ isOneToOne: false
                            },
 "update_profile":
 { Args: { "p_name"?: string,"p_time_zone"?: string }; Returns: Json
+                           },
+"use_limit":
+{ Args: { "p_name": string,"p_owner_id": string }; Returns: Json
                            },
 "use_visitor_quota":
 { Args: { "p_operation": string,"p_usage": Json,"p_visitor_id": string }; Returns: Json

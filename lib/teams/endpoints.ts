@@ -125,10 +125,15 @@ export const revokeInvitation = endpoint({
 export const transferCredits = endpoint({
   summary: 'Move purchased credits to another account that you manage',
   access: 'user',
+  limit: 'transfers',
   input: z.object({
     to_account_id: field.id,
     amount: field.credits,
-    idempotency_key: z.string().optional().describe('Or send the Idempotency-Key header.'),
+    idempotency_key: z
+      .string()
+      .max(255, 'An idempotency key has 1 to 255 characters.')
+      .optional()
+      .describe('Or send the Idempotency-Key header.'),
   }),
   output: receipt,
   run: ({ to_account_id, amount, idempotency_key }, { accountId, userId }, headers) =>

@@ -32,3 +32,36 @@ begin
     on conflict do nothing;
   end loop;
 end $$;
+
+-- Nobody recorded who saved a card for auto top-up, so it counts as the card of whoever agreed to the rule.
+do $$
+begin
+  perform private.keep_card(account_id, payment_method_id, consented_by)
+  from public.top_ups
+  where payment_method_id is not null;
+end $$;
+
+-- An entry that restored expired plan credits had a negative draw, so the totals count it as a second expiry.
+insert into private.pending_totals (day, metric, currency, value)
+select private.utc_day(e.created_at), change.metric, change.currency, change.value
+from public.credit_ledger e
+join public.credit_grants g on g.id = (e.draws -> 0 ->> 0)::bigint
+cross join lateral (
+  values ('credits_expired', '', 2 * e.amount), ('value_expired', g.currency, 2 * e.amount * g.unit_value)
+) change (metric, currency, value)
+where e.type = 'expiry'
+  and e.amount > 0
+  and (e.draws -> 0 ->> 1)::numeric < 0
+  and change.value <> 0;
+
+-- Accounts that were deleted earlier stop as they would now.
+do $$
+begin
+  perform private.stop_account(id, case when private.first_owner(id) is null then 'now' else 'period_end' end)
+  from public.accounts a
+  where deleted_at is not null
+    and (
+      exists (select from public.orders where account_id = a.id and status = 'open')
+      or exists (select from public.subscriptions where account_id = a.id and is_live and status <> 'active')
+    );
+end $$;

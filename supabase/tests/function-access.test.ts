@@ -1,24 +1,20 @@
 // Who may call each function. They are listed from the catalogue, so a new one fails until it is classified:
 // ours here, and a builder's in supabase/tests/access.
-import { randomUUID } from 'node:crypto';
 import type { SupabaseClient } from '@supabase/supabase-js';
 import { beforeAll, expect, test } from 'vitest';
 import { builderFunctions, builderPolicyFunctions, type Caller } from '../../tests/support/access-rules.ts';
 import {
-  add,
   anon,
   type Answer,
-  buyPack,
   callAs,
   callSql,
-  deduct,
-  hold,
   service,
   sql,
   stack,
   withDatabase,
 } from '../../tests/support/database.ts';
-import { signUp, signUpAdmin, type TestUser } from '../../tests/support/users.ts';
+import { signedOut, signUp, signUpAdmin, type TestUser } from '../../tests/support/users.ts';
+import { argumentsFor } from './function-arguments.ts';
 
 // The gateway prints every call that Postgres denies. In a process of its own, that stays out of the report.
 withDatabase({ gatewayProcess: true });
@@ -39,7 +35,7 @@ const kinds: Record<string, { callers: Caller[]; names: string }> = {
   "an invitation's addressee": { callers: ['stranger'], names: 'accept_invitation get_invitation' },
   'any user, for themselves': {
     callers: ['stranger', 'owner', 'admin'],
-    names: `claim_referral create_team delete_user enter_invite_code export_user_data get_referrals
+    names: `claim_referral create_team delete_user enter_invite_code export_user_data get_referrals get_sign_in
       list_deleted_teams list_notifications mark_notifications_read set_muted_alerts update_profile`,
   },
   'any user, and the service for one': {
@@ -69,7 +65,8 @@ const kinds: Record<string, { callers: Caller[]; names: string }> = {
       finish_job finish_webhook_event hold_credits hold_operation list_due_accounts note_sign_up ping describe_installation
       prepare_top_up prune record_cron_failure record_cron_run record_webhook_event redeem_code refund_credits release_hold
       return_visitor_quota roll_up set_customer set_provider_price settle_hold start_subscription_sync sync_card
-      sync_order sync_payment sync_subscription take_sync_ticket transfer_credits use_visitor_quota warn_of_expiry`,
+      sync_order sync_payment sync_subscription take_sync_ticket transfer_credits use_visitor_quota warn_of_expiry
+      get_buyer start_card_setup start_portal use_limit`,
   },
 };
 
@@ -88,56 +85,6 @@ beforeAll(async () => {
   admin = await signUpAdmin(stack);
   users = { owner: await signUp(stack), stranger: await signUp(stack) };
 });
-
-/** Arguments that name real things of the owner's, so that only the caller can be the reason for a refusal. */
-async function argumentsFor(name: string, { owner, stranger }: typeof users): Promise<object> {
-  const asOwner = (name: string, args: object) => callAs(owner.client, name, args);
-  const [{ parameters }] = await sql`
-    select coalesce(proargnames[:pronargs - pronargdefaults], '{}') as parameters from pg_proc where oid = ${`public.${name}`}::regproc`;
-  const isForTeam = /team|member|invitation/.test(name);
-  await sql`delete from private.counters`;
-  await buyPack(owner.id, 'Plus');
-  const account = isForTeam ? (await asOwner('create_team', { p_name: 'Crew' })).id : owner.id;
-  if (name === 'restore_team') await asOwner('delete_team', { p_account_id: account });
-  await add(owner.id, 5);
-
-  const values: Record<string, () => unknown> = {
-    p_account_id: () => account,
-    p_user_id: () => owner.id,
-    p_from_id: () => owner.id,
-    p_to_id: async () => (await asOwner('create_team', { p_name: 'Crew' })).id,
-    p_entry_id: async () => (await deduct(owner.id, 1)).entry_id,
-    p_hold_id: async () => (await hold(owner.id, 1)).hold_id,
-    p_order_id: async () => (await sql`select id from public.orders where account_id = ${owner.id}`)[0].id,
-    p_id: async () => {
-      if (name.endsWith('api_key'))
-        return (await asOwner('create_api_key', { p_account_id: account, p_values: { name: 'Key' } })).id;
-      if (isForTeam)
-        return (
-          await asOwner('invite_member', { p_account_id: account, p_email: stranger.email, p_role: 'member' })
-        ).id;
-      return null;
-    },
-    p_operation: () => 'text.summarize',
-    p_amount: () => 1,
-    p_reason: () => 'A reason',
-    p_idempotency_key: randomUUID,
-    p_request_id: randomUUID,
-    p_visitor_id: randomUUID,
-    p_customer_id: randomUUID,
-    p_event: () => ({ id: 'evt_1', type: 'ping' }),
-    p_usages: () => [{}],
-    p_state: () => ({ status: 'paid' }),
-  };
-  const args = {};
-  const optional =
-    { estimate_cost: ['p_account_id'], estimate_batch: ['p_account_id'], get_user_status: ['p_user_id'] }[
-      name
-    ] ?? [];
-  for (const parameter of [...parameters, ...optional])
-    args[parameter] = (await values[parameter]?.()) ?? null;
-  return args;
-}
 
 function outcome(name: string, { http, code }: Answer): string {
   if (name === 'authenticate_api_key' && code === 'unauthenticated') return 'let in';
@@ -164,6 +111,11 @@ test.each(functions)('$name is for $kind', async ({ name, callers }) => {
     admin: admin.client,
     service,
   };
+
+  for (const caller of callers.includes('anon') ? [] : callers.filter((one) => one !== 'service')) {
+    const answer = await callAs(await signedOut(stack, { ...people, admin }[caller]), name, args);
+    expect(answer, `${caller}, signed out`).toMatchObject({ http: 401, code: 'unauthenticated' });
+  }
 
   // Those who may not go first, while there is still something to do.
   const others = Object.keys(clients).filter((caller: Caller) => !callers.includes(caller));
@@ -206,6 +158,7 @@ test('no function is open to everyone by default, and the private ones only to t
     order by 1`;
   const builders = builderPolicyFunctions.map((name) => `${name} authenticated`);
   expect(rows.map((row) => row.grant).filter((grant) => !builders.includes(grant))).toEqual([
+    'private.caller authenticated',
     'private.is_admin authenticated',
     'private.my_accounts authenticated',
     'private.my_writable_accounts authenticated',

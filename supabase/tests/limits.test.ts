@@ -1,9 +1,11 @@
+import { randomUUID } from 'node:crypto';
 import { describe, expect, test } from 'vitest';
 import {
   add,
   balance,
   buyPack,
   call,
+  callSql,
   charge,
   holdOperation,
   newAccount,
@@ -13,6 +15,8 @@ import {
   setSettings,
   settle,
   sql,
+  tally,
+  times,
   travelTo,
   withDatabase,
 } from '../../tests/support/database.ts';
@@ -105,6 +109,30 @@ describe('quotas', () => {
     expect(await charge(account, 'text.report')).toMatchObject({ http: 200 });
     await travelTo('2030-01-15T15:00:00Z');
     expect(await summarize(account)).toMatchObject({ http: 200 });
+  });
+
+  test("on the free plan a user's teams share theirs, also when they race", async () => {
+    await setQuota({ limit: 3, per: 'lifetime' });
+    const user = await newAccount(100);
+    const accounts = [user, randomUUID(), randomUUID()];
+    for (const team of accounts.slice(1)) {
+      await sql`select private.open_account(${team}, 'team', 'Crew', 'active', ${user})`;
+      await add(team, 100);
+    }
+    const use = (n: number) =>
+      callSql('hold_operation', {
+        p_account_id: accounts[n % 3],
+        p_operation: 'text.summarize',
+        p_usage: {},
+        p_idempotency_key: randomUUID(),
+        // Without a user, a team's use is its owner's.
+        p_user_id: n % 2 ? user : null,
+      });
+    const answers = await times(18, use);
+    expect(tally(answers)).toEqual({ ok: 3, limit_reached: 15 });
+
+    await release(answers.find(({ ok }) => ok).hold_id);
+    expect(tally(await times(6, use))).toEqual({ ok: 1, limit_reached: 5 });
   });
 
   test('a lifetime one never comes back, even after pruning', async () => {

@@ -140,6 +140,17 @@ test("the buyer's own hold does not push a part onto the team", async () => {
   expect(await worth(user, team)).toEqual([0, 500]);
 });
 
+test('credits that another order stood in for while they were held answer for that order', async () => {
+  const { user, team, move, reverse } = await newBuyer();
+  const { hold_id } = await hold(user, 1000);
+  const second = await buy(user);
+  await reverse({ disputed: 1000 });
+  await call('release_hold', { p_hold_id: hold_id });
+  await move(user, team, 1000);
+  await second.reverse({ disputed: 1000 });
+  expect(await worth(user, team)).toEqual([0, 0]);
+});
+
 test('a reversal leaves a backlog of timed-out holds for later, and still takes their credits', async () => {
   const { user, team, move, reverse } = await newBuyer();
   const other = await newTeam(user);

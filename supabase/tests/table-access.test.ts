@@ -14,7 +14,7 @@ import {
   stack,
   withDatabase,
 } from '../../tests/support/database.ts';
-import { ok, signUp, signUpAdmin, type TestUser } from '../../tests/support/users.ts';
+import { ok, signedOut, signUp, signUpAdmin, type TestUser } from '../../tests/support/users.ts';
 
 // The gateway prints every call that Postgres denies. In a process of its own, that stays out of the report.
 withDatabase({ gatewayProcess: true });
@@ -95,7 +95,7 @@ test('row level security is on for every table, and no public view goes around i
   const unguarded = [...(await relations('public')), ...(await relations('private'))].filter(
     ({ has_rls }) => !has_rls,
   );
-  expect(unguarded).toEqual([{ name: 'access', kind: 'v', has_rls: false }]);
+  expect(unguarded).toEqual(['access', 'limits'].map((name) => ({ name, kind: 'v', has_rls: false })));
 });
 
 test.each(Object.entries(ownTables))(
@@ -107,6 +107,7 @@ test.each(Object.entries(ownTables))(
       expect(ok(await client.from(table).select(column))).toEqual(
         Array(await count(table, `${column} = '${id}'`)).fill({ [column]: id }),
       );
+    expect(ok(await (await signedOut(stack, owner)).from(table).select(column))).toEqual([]);
     expect(ok(await service.from(table).select(column))).toHaveLength(await count(table, 'true'));
   },
 );

@@ -116,6 +116,21 @@ test('a grant that is interrupted goes on from its last batch, and reaches each 
   expect(await receivers(id)).not.toContain(latecomer);
 });
 
+test('an account that fails holds up no other, and gets its grant once it can', async () => {
+  const [id, accounts] = [randomUUID(), await newAccounts(3)];
+  await sql.unsafe(`
+    create trigger broken before insert on public.credit_ledger
+    for each row when (new.account_id = '${accounts[1]}') execute function private.refuse_change()`);
+  await succeed('admin_start_bulk_grant', grant(id), admin);
+  await runCron(stack).finally(() => sql`drop trigger broken on public.credit_ledger`);
+  const reached = async () => receivers(id).then((ids) => accounts.map((account) => ids.includes(account)));
+  expect(await reached()).toEqual([true, false, true]);
+
+  await travelTo('2030-01-15T12:05:00Z');
+  await runCron(stack);
+  expect(await reached()).toEqual([true, true, true]);
+});
+
 test('a double click in the console starts one grant, which runs after the response', async () => {
   const [plan] = await sql`select id from public.plans where name = 'Pro'`;
   const id = randomUUID();

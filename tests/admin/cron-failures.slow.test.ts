@@ -94,3 +94,15 @@ test('the reconciler goes on to its next page after an order that fails', async 
   expect((await standing(other)).balance).toBe(11_000);
   expect(await failedSteps(broken.id)).toEqual(['reconcile']);
 });
+
+test("the reconciler goes on after a whole page of one account's orders fails", async () => {
+  await cron();
+  const [broken, other] = [await newCustomer(), await newCustomer()];
+  for (let order = 0; order < 10; order++) await payUnheard(broken, pack);
+  await payUnheard(other, pack);
+  await sql`update public.orders set checked_at = created_at where account_id = ${other.id}`;
+  await skip(1 / 1440);
+
+  await whileBroken('public.credit_ledger', 'account_id', broken.id, async () => void (await runCron(stack)));
+  expect((await standing(other)).balance).toBe(1000);
+});

@@ -5,10 +5,11 @@
 // are known at that moment, so spending in between would differ by nature.
 import { describe, expect, test } from 'vitest';
 import type { EventSummary } from '../../dev/stripe/control/routes.ts';
+import { succeed } from '../admin/support.ts';
 import { sql } from '../support/database.ts';
 import { newCustomer, spend, standing } from './customer.ts';
 import { happenTo, pick, seeded, shuffled, type Customer, type Random } from './histories.ts';
-import { cron, deliver, newPlan, now, send, skip, takeEvents, withShop, type Plan } from './shop.ts';
+import { admin, cron, deliver, newPlan, now, send, skip, takeEvents, withShop, type Plan } from './shop.ts';
 
 const HISTORIES = Number(process.env.HISTORIES ?? 1);
 const FIRST_SEED = Number(process.env.FIRST_SEED ?? 0);
@@ -115,6 +116,28 @@ async function expectAlike(seed: number, [clean, ...others]: Twin[]): Promise<bo
   return actual.every((one) => JSON.stringify(one) === JSON.stringify(expected));
 }
 
+/** No part of a payment is worth more than the payment, and the liability is what the unspent credits cost. */
+async function expectSoundFigures(): Promise<void> {
+  for (const { id } of await sql`select id from public.orders where status = 'paid'`) {
+    const { order, unspent, unspent_value, refundable } = await succeed(
+      'admin_get_order',
+      { p_order_id: id },
+      admin,
+    );
+    expect.soft(unspent, id).toBeLessThanOrEqual(order.kind === 'lifetime' ? Infinity : order.credits);
+    expect.soft(unspent_value, id).toBeLessThanOrEqual(refundable);
+  }
+  expect(
+    await sql`
+    select o.id from public.orders o join public.credit_grants g on g.order_id = o.id
+    group by o.id having sum(g.remaining * g.unit_value) > o.amount_paid + 0.01`,
+  ).toEqual([]);
+
+  const { liability } = await succeed('admin_get_overview', {}, admin);
+  const [{ value }] = await sql`select sum(remaining * unit_value)::float as value from public.credit_grants`;
+  expect(Math.abs((liability.at(-1)?.closing ?? 0) - value)).toBeLessThanOrEqual(1);
+}
+
 const batches = Array.from({ length: Math.ceil(HISTORIES / BATCH) }, (_, index) => ({
   first: FIRST_SEED + index * BATCH,
   count: Math.min(BATCH, HISTORIES - index * BATCH),
@@ -170,6 +193,7 @@ describe.for(batches)('$count histories from seed $first', ({ first, count }) =>
           }
         });
       }
+      await expectSoundFigures();
       if (process.env.STORIES) for (const [seed, [{ story }]] of histories) console.info(seed, story);
     },
   );

@@ -1,9 +1,11 @@
 // Random things that happen to a customer. The same seed makes the same choices from the same state at Stripe.
 import type Stripe from 'stripe';
+import { send, withCookie } from '../support/api.ts';
+import { stack } from '../support/database.ts';
 import type { TestUser } from '../support/users.ts';
 import { ask, payUnheard, request, setCard, type Bought } from './customer.ts';
 import { changeInDashboard } from './dashboard.ts';
-import { pack, sandbox, stripe, type Plan } from './shop.ts';
+import { jobsDone, pack, sandbox, stripe, type Plan } from './shop.ts';
 
 export type Random = () => number;
 
@@ -138,10 +140,21 @@ const actions: Record<string, [weight: number, Action]> = {
   ],
   'cancel in the portal': [
     1,
-    async ({ subscription }) => {
+    async ({ subscription, user, planOrder }) => {
       if (!subscription || subscription.schedule || subscription.cancel_at) return;
-      return (await sandbox(`/subscriptions/${subscription.id}/portal`, { action: 'cancel' })) && '';
+      await ask(user, `/orders/${planOrder?.orderId}`);
+      await sandbox(`/subscriptions/${subscription.id}/portal`, { action: 'cancel' });
+      // Coming back from the portal. Otherwise Stripe goes on retrying an unpaid renewal until the app hears of it.
+      await send(stack, await withCookie(stack, user), '/dashboard/billing/return');
+      await jobsDone();
+      return '';
     },
+  ],
+  'cancel what is unpaid': [4, async (scene) => (scene.openInvoice ? inApp(scene, 'cancel') : undefined)],
+  'credit at Stripe': [
+    2,
+    async ({ subscription, customer }) =>
+      subscription && (await stripe.customers.update(customer, { balance: -600 })) && '',
   ],
   'cancel at once': [
     0.5,

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { succeed } from '../admin/support.ts';
-import { add, callSql, setSettings, sql, times } from '../support/database.ts';
-import type { TestUser } from '../support/users.ts';
+import { callSql, holdOperation, newOperation, setSettings, sql, times } from '../support/database.ts';
+import { newTeam } from '../support/teams.ts';
 import {
   ask,
   buy,
@@ -22,7 +22,6 @@ import {
   deliverAll,
   editPack,
   failNext,
-  happen,
   HOUR,
   jobsDone,
   pack,
@@ -30,41 +29,9 @@ import {
   stripe,
   withShop,
 } from './shop.ts';
+import { customerWithRule, rule, save, saveCard, spendAndRun } from './top-ups.ts';
 
 withShop();
-
-const rule = (more: object = {}) => ({ ...pack, level: 100, monthly_limit: 2, consent: true, ...more });
-
-async function save(user: TestUser, more?: object) {
-  const answer = await ask(user, '/billing/top-up', rule(more), 'PUT');
-  await jobsDone();
-  return answer;
-}
-
-async function saveCard({ url }: { url: string }) {
-  const session = await happen(`/checkout/${url.split('/').at(-1)}/pay`);
-  await jobsDone();
-  return session;
-}
-
-/** 150 credits, and "below 100, buy 1,000, at most twice a month". */
-async function customerWithRule(more?: object) {
-  const user = await newCustomer();
-  await add(user.id, 150);
-  const { customer } = await saveCard(await save(user, more));
-  const charges = async () =>
-    (await stripe.charges.list({ customer })).data
-      .filter((charge) => charge.status === 'succeeded')
-      .map(({ amount }) => amount);
-  const topUp = async () => (await ask(user, '/billing')).top_up;
-  return { user, customer, charges, topUp };
-}
-
-async function spendAndRun(user: TestUser, amount: number) {
-  await spend(user, amount);
-  await cron();
-  await deliverAll();
-}
 
 test('it needs consent, a sound rule and a saved card', async () => {
   const user = await newCustomer();
@@ -250,4 +217,61 @@ test('removing the card detaches it, and only the account’s own admins can', a
   await jobsDone();
   expect(await topUp()).toMatchObject({ enabled: false, card: null });
   expect((await stripe.paymentMethods.retrieve(payment_method_id)).customer).toBeNull();
+});
+
+test('saving the rule again and again on a declining card makes five charges a day', async () => {
+  const { user, customer } = await customerWithRule();
+  await setCard({ customer }, 'decline');
+  await spendAndRun(user, 60);
+  const statuses = [];
+  for (let again = 0; again < 7; again++) {
+    statuses.push((await request(user, '/billing/top-up', rule(), 'PUT')).status);
+    await jobsDone();
+  }
+  expect(statuses).toEqual([200, 200, 200, 200, 429, 429, 429]);
+  // Nor does another card get a try.
+  await saveCard(await ask(user, '/billing/card', {}));
+  expect((await stripe.paymentIntents.list({ customer })).data).toHaveLength(5);
+  expect(await notices(user)).toHaveLength(5);
+
+  await setCard({ customer }, 'succeed');
+  await skip(1.1);
+  await cron();
+  await expectFunds(user, 1090);
+});
+
+test('a user opens ten pages a day to save a card, and a suspended account none', async () => {
+  const [user, suspended] = [await newCustomer(), await newCustomer()];
+  const replies = await times(12, () => request(user, '/billing/card', {}));
+  expect(replies.map((reply) => reply.status).sort()).toEqual([...Array(10).fill(200), 429, 429]);
+
+  await succeed(
+    'admin_set_suspended',
+    { p_account_id: suspended.id, p_suspended: true, p_reason: 'Review' },
+    admin,
+  );
+  expect(await request(suspended, '/billing/card', {})).toMatchObject(refusal(403, 'account_suspended'));
+});
+
+test('a transfer that empties the account buys a pack', async () => {
+  const { user, charges } = await customerWithRule();
+  await buy(user, pack);
+  await spend(user, 150);
+  await ask(user, '/credits/transfer', { to_account_id: await newTeam(user), amount: 1000 });
+  await jobsDone();
+  expect(await charges()).toEqual([1000, 1000]);
+  await expectFunds(user, 1000);
+});
+
+test('work that is refused above the level buys one pack, unless the month’s packs could not pay for it', async () => {
+  const { user, charges } = await customerWithRule();
+  expect(await holdOperation(user.id, await newOperation({ base: 2151 }))).toMatchObject({ http: 402 });
+  await cron();
+  expect(await charges()).toEqual([]);
+
+  const job = await newOperation({ base: 200 });
+  await times(3, () => holdOperation(user.id, job));
+  await cron();
+  expect(await charges()).toEqual([1000]);
+  expect(await holdOperation(user.id, job)).toMatchObject({ http: 200 });
 });

@@ -18,16 +18,7 @@ export async function checkRaster(file: File): Promise<void> {
   }
 }
 
-let queue: Promise<unknown> = Promise.resolve();
-
-/** One at a time, because sharp works in the four threads that Node also needs for files, DNS and gzip. */
-export function resize(file: File, width: number): Promise<Buffer> {
-  const image = queue.then(() => toWebp(file, width));
-  queue = image.catch(() => undefined);
-  return image;
-}
-
-async function toWebp(file: File, width: number): Promise<Buffer> {
+export async function resize(file: File, width: number): Promise<Buffer> {
   try {
     // Only the first frame or page is decoded.
     return await sharp(await file.bytes(), { limitInputPixels: MAX_PIXELS, pages: 1, autoOrient: true })

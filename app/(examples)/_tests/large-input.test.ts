@@ -1,7 +1,9 @@
+import { setImmediate } from 'node:timers/promises';
 import { crc32, gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import sharp from 'sharp';
 import { expect, test } from 'vitest';
+import { inTurn } from '../_resize/queue.ts';
 import { fuzz } from '@/tests/support/fuzz.ts';
 import { checkRaster, resize } from '../_resize/resize.ts';
 import { segments } from '../_summarize/segments.ts';
@@ -66,3 +68,17 @@ test.each(['word', 'sentence'] as const)(
     await fuzz(property, 15);
   },
 );
+
+test('customers take turns, also after a failure, and one has at most ten images waiting', async () => {
+  const done = [];
+  const send = (customer: string) =>
+    inTurn(customer, async () => {
+      done.push(customer);
+      await setImmediate();
+      if (done.length === 1) throw new Error('Broken');
+    });
+  const outcomes = await Promise.allSettled([...'aaaaaaaaaaabc'].map(send));
+  expect(done.join('')).toBe('abcaaaaaaaaa');
+  expect(outcomes[10]).toMatchObject({ reason: { status: 429 } });
+  await expect(send('a')).resolves.toBeUndefined();
+});

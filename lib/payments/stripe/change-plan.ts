@@ -18,7 +18,7 @@ const change = z.object({
   now: z.string(),
 });
 
-async function currentSubscription(caller: Caller): Promise<Stripe.Subscription> {
+export async function currentSubscription(caller: Caller): Promise<Stripe.Subscription> {
   const { subscription_id } = await authorizeBilling(caller);
   if (!subscription_id) throw new Refusal('invalid_request', 'There is no subscription to change.');
   return stripe().subscriptions.retrieve(subscription_id);
@@ -62,13 +62,21 @@ export async function previewChange(caller: Caller, priceId: string): Promise<Ch
   const common = { price, currency: price.currency };
   if (!prepared.is_upgrade) {
     const effective_at = new Date(prepared.item.current_period_end * 1000).toISOString();
-    return { ...common, applies: 'period_end', effective_at, amount_due: 0, credits: 0 };
+    return { ...common, applies: 'period_end', effective_at, amount_due: 0, amount_deferred: 0, credits: 0 };
   }
-  const { amount_due } = await stripe().invoices.createPreview({
+  const { amount_due, total, starting_balance } = await stripe().invoices.createPreview({
     subscription: prepared.subscription.id,
     subscription_details: upgradeParams(prepared),
   });
-  return { ...common, applies: 'now', effective_at: prepared.now, amount_due, credits: prepared.credits_now };
+  return {
+    ...common,
+    applies: 'now',
+    effective_at: prepared.now,
+    amount_due,
+    // Stripe charges nothing below its minimum, and adds the amount to the next invoice.
+    amount_deferred: Math.max(total + starting_balance - amount_due, 0),
+    credits: prepared.credits_now,
+  };
 }
 
 /** Answers with a page to pay on, if the saved card did not pay for an upgrade. */
@@ -130,34 +138,7 @@ async function scheduleDowngrade({ subscription, item, price, priceId }: Prepare
 }
 
 /** Releasing a schedule leaves the subscription as it is. Cancelling one would end it. */
-async function dropScheduledChange(subscription: Stripe.Subscription): Promise<void> {
+export async function dropScheduledChange(subscription: Stripe.Subscription): Promise<void> {
   const scheduleId = idOf(subscription.schedule);
   if (scheduleId) await stripe().subscriptionSchedules.release(scheduleId);
-}
-
-export async function endAtPeriodEnd(subscription: Stripe.Subscription): Promise<void> {
-  await dropScheduledChange(subscription);
-  // A schedule's release also takes away the end date that it had set.
-  if (subscription.schedule || !subscription.cancel_at)
-    await stripe().subscriptions.update(subscription.id, { cancel_at_period_end: true });
-}
-
-export async function cancelPlan(caller: Caller): Promise<void> {
-  const subscription = await currentSubscription(caller);
-  if (!subscription.ended_at) await endAtPeriodEnd(subscription);
-  await syncSubscription(subscription.id);
-}
-
-/** Undoes a cancellation or a downgrade that has not applied yet. */
-export async function keepPlan(caller: Caller): Promise<void> {
-  if ((await authorizeBilling(caller)).has_lifetime)
-    throw new Refusal('invalid_request', 'This account has a lifetime plan, so its subscription ends.');
-  const subscription = await currentSubscription(caller);
-  if (!subscription.ended_at) {
-    await dropScheduledChange(subscription);
-    if (subscription.cancel_at_period_end)
-      await stripe().subscriptions.update(subscription.id, { cancel_at_period_end: false });
-    else if (subscription.cancel_at) await stripe().subscriptions.update(subscription.id, { cancel_at: '' });
-  }
-  await syncSubscription(subscription.id);
 }

@@ -2,6 +2,7 @@ import type Stripe from 'stripe';
 import { z } from 'zod';
 import { formatCredits } from '@/lib/format/numbers';
 import type { Caller } from '@/lib/http/caller';
+import { countLimit } from '@/lib/http/limit';
 import { Refusal } from '@/lib/http/refusal';
 import { authorizeBilling } from '@/lib/payments/authorize';
 import { returnUrl } from '@/lib/payments/return-url';
@@ -83,6 +84,7 @@ export async function startCheckout(
 /** Whether a plan or a trial may be had must not hang on a webhook that is late. */
 async function syncPlan(caller: Caller): Promise<void> {
   const { subscription_id, plan_checkout_ids } = await authorizeBilling(caller);
+  if (subscription_id || plan_checkout_ids.length > 0) await countLimit('billing_requests', caller);
   if (subscription_id) await syncSubscription(subscription_id);
   for (const id of plan_checkout_ids) await syncCheckout(id);
 }

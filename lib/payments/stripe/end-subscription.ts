@@ -1,7 +1,7 @@
-import { endAtPeriodEnd } from './change-plan';
-import { all, hasStripeCode, stripe, unlessMissing } from './client';
-import { syncPayment } from './sync-payment';
-import { paymentOfInvoice, syncSubscription } from './sync-subscription';
+import { endPlan } from './cancel-plan';
+import { stripe, unlessMissing } from './client';
+import { listInvoices, paymentOfInvoice } from './invoices';
+import { refundInFull } from './refund-in-full';
 
 interface Ending {
   subscription_id: string;
@@ -13,19 +13,11 @@ interface Ending {
 export async function endSubscription({ subscription_id: id, when, refund }: Ending): Promise<void> {
   const subscription = await unlessMissing(stripe().subscriptions.retrieve(id));
   if (!subscription) return;
-  if (!subscription.ended_at)
-    await (when === 'now' ? stripe().subscriptions.cancel(id) : endAtPeriodEnd(subscription));
-  await syncSubscription(id);
+  await endPlan(subscription, when);
   if (!refund) return;
 
-  for (const invoice of await all(stripe().invoices.list({ subscription: id, status: 'paid', limit: 100 }))) {
-    const paymentId = await paymentOfInvoice(invoice.id);
-    if (!paymentId) continue;
-    await stripe()
-      .refunds.create({ payment_intent: paymentId, reason: 'duplicate' })
-      .catch((error: unknown) => {
-        if (!hasStripeCode(error, 'charge_already_refunded', 'charge_disputed')) throw error;
-      });
-    await syncPayment(paymentId);
+  for (const invoice of await listInvoices(id)) {
+    const paymentId = invoice.status === 'paid' && (await paymentOfInvoice(invoice.id));
+    if (paymentId) await refundInFull(paymentId, 'duplicate');
   }
 }

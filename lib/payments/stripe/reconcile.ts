@@ -1,4 +1,4 @@
-import type Stripe from 'stripe';
+import Stripe from 'stripe';
 import { z } from 'zod';
 import { findOrder } from '@/lib/payments/queries';
 import { call } from '@/lib/supabase/call';
@@ -42,11 +42,19 @@ export async function reconcile(deadline: number): Promise<void> {
       ...due.subscription_ids.map((id): Task => [id, () => syncSubscription(id)]),
       ...due.scans.map((page): Task => [page.name, async () => attempt(await compare(page), failures)]),
     ];
-    // When nothing on a page works, the trouble is Stripe's and not an account's.
-    if ((await attempt(tasks, failures)) === 0) break;
+    const hasWorked = (await attempt(tasks, failures)) > 0;
+    // Orders and subscriptions that fail go to the back of the line, but a scan would be claimed again at once.
+    if (!hasWorked && (tasks.length === due.scans.length || isOutage(failures.at(-1)))) break;
   }
   if (failures.length > 0)
     throw new Error(`${failures.length} could not be compared with Stripe.`, { cause: failures[0] });
+}
+
+/** Whether the trouble is Stripe's, and not one account's. */
+function isOutage(error: unknown): boolean {
+  return (
+    error instanceof Stripe.errors.StripeError && !(error instanceof Stripe.errors.StripeInvalidRequestError)
+  );
 }
 
 /** One object that fails must not hold up the rest. Returns how many did not fail. */

@@ -70,6 +70,7 @@ async function syncCard(session: Stripe.Checkout.Session): Promise<boolean> {
     p_payment_method_id: method.id,
     p_card: cardOf(method.card),
     p_started_at: isoTime(session.created),
+    p_user_id: session.metadata.user_id,
   };
   return call(serviceClient(), 'sync_card', args).then(
     () => true,

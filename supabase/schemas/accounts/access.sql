@@ -21,5 +21,33 @@ returns boolean
 language plpgsql stable set search_path = ''
 as $$
 begin
-  return private.is_service() or private.has_role(p_account_id, auth.uid(), 'viewer') or private.is_admin();
+  return private.is_service() or private.has_role(p_account_id, private.caller(), 'viewer') or private.is_admin();
 end $$;
+
+-- Locks an account for a user with at least this role. Returns a refusal if they lack it, or else null.
+-- The role is checked before the lock so that a stranger never takes it, and again after it because the role may
+-- have changed during the wait.
+create function private.role_refusal(p_account_id uuid, p_user_id uuid, p_role public.account_role)
+returns jsonb
+language plpgsql set search_path = ''
+as $$
+begin
+  if private.has_role(p_account_id, p_user_id, p_role) then
+    perform private.lock_accounts(p_account_id);
+  end if;
+
+  return case when not private.has_role(p_account_id, p_user_id, p_role) then private.denied() end;
+end $$;
+
+-- The owner who has been a member for longest. Receipts go to their address.
+create function private.first_owner(p_account_id uuid)
+returns uuid
+language sql stable set search_path = ''
+as $$
+  select user_id
+  from public.memberships
+  where account_id = p_account_id
+    and role = 'owner'
+  order by created_at, user_id
+  limit 1
+$$;

@@ -6,7 +6,7 @@ create function private.erase_account(p_account_id uuid)
 returns void
 language sql set search_path = ''
 as $$
-  select private.stop_top_up(p_account_id, true), private.end_subscription(p_account_id, 'now');
+  select private.stop_account(p_account_id, 'now');
 
   update public.accounts
   set name = null,
@@ -15,11 +15,7 @@ as $$
 
   delete from public.memberships where account_id = p_account_id;
   delete from public.notifications where account_id = p_account_id;
-  delete from private.invitations where account_id = p_account_id;
-
-  delete from private.jobs
-  where kind = 'mail'
-    and payload -> 'about' ? p_account_id::text;
+  delete from private.counters where owner_id = p_account_id;
 
   delete from private.refund_requests
   where order_id in (select id from public.orders where account_id = p_account_id);
@@ -59,7 +55,7 @@ exception
 end $$;
 
 -- Erases a user's personal data, and never refuses. A team that would be left without an owner goes to its
--- most senior member, and an account that is left without members is closed.
+-- most senior member, unless it was deleted. An account that is still left without one is erased.
 create function private.on_user_deleted()
 returns trigger
 language plpgsql security definer set search_path = ''
@@ -74,15 +70,9 @@ begin
   );
 
   -- The memberships are read again, in case the user made a team while this waited for the locks.
-  with gone as (
-    delete from public.memberships
-    where user_id = old.id
-    returning account_id
-  )
-  select array_agg(account_id) into v_account_ids
-  from gone;
+  v_account_ids := array(select account_id from public.memberships where user_id = old.id);
 
-  foreach v_account_id in array coalesce(v_account_ids, '{}') loop
+  foreach v_account_id in array v_account_ids loop
     update public.memberships
     set role = 'owner'
     where account_id = v_account_id
@@ -90,10 +80,14 @@ begin
         select user_id
         from public.memberships
         where account_id = v_account_id
+          and user_id <> old.id
         order by role desc, created_at
         limit 1
-      );
-    if not found then
+      )
+      and exists (select from public.accounts where id = v_account_id and deleted_at is null);
+
+    delete from public.memberships where account_id = v_account_id and user_id = old.id;
+    if private.first_owner(v_account_id) is null then
       perform private.erase_account(v_account_id);
     end if;
   end loop;
@@ -131,12 +125,11 @@ create function public.delete_user()
 returns jsonb
 language plpgsql security definer set search_path = ''
 as $$
+declare
+  v_user_id uuid := private.caller();
 begin
-  if auth.uid() is null then
+  if v_user_id is null then
     return private.denied();
-  end if;
-  if private.session_refusal() is not null then
-    return private.session_refusal();
   end if;
 
   -- The same lock as admin_remove_admin takes, so that two admins cannot each count on the other to stay.
@@ -147,7 +140,7 @@ begin
     return private.refusal('invalid_request', 'You are the last admin. Add another first.');
   end if;
 
-  delete from auth.users where id = auth.uid();
+  delete from auth.users where id = v_user_id;
 
   return '{"ok": true}';
 end $$;

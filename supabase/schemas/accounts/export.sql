@@ -28,13 +28,14 @@ returns jsonb
 language plpgsql security definer set search_path = ''
 as $$
 declare
-  v_id uuid := auth.uid();
+  v_id uuid := private.caller();
+  v_answer jsonb := case
+    when private.has_role(v_id, v_id, 'owner') then private.limit_refusal('exports', v_id)
+    else private.denied()
+  end;
 begin
-  if not private.has_role(v_id, v_id, 'owner') then
-    return private.denied();
-  end if;
-  if private.session_refusal() is not null then
-    return private.session_refusal();
+  if v_answer is not null then
+    return v_answer;
   end if;
 
   perform private.touch(v_id);

@@ -68,7 +68,7 @@ begin
   update public.profiles
   set name = coalesce(trim(p_name), name),
       time_zone = coalesce(p_time_zone, time_zone)
-  where id = auth.uid();
+  where id = private.caller();
 
   return case when found then '{"ok": true}' else private.denied() end;
 end $$;

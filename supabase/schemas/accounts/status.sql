@@ -18,9 +18,6 @@ begin
   if not exists (select from public.profiles where id = v_user_id) then
     return private.refusal('unauthenticated', 'Sign in first.');
   end if;
-  if private.session_refusal() is not null then
-    return private.session_refusal();
-  end if;
 
   perform private.touch(v_account_id);
 
@@ -50,10 +47,10 @@ begin
         'id', p.id,
         'name', p.name,
         'is_free', p.is_free,
-        'daily_credits', p.daily_credits,
+        'daily_credits', perks.daily_credits,
         'monthly_credits', p.monthly_credits,
-        'discount_percent', p.discount_percent,
-        'unlimited', p.unlimited
+        'discount_percent', perks.discount_percent,
+        'unlimited', perks.unlimited
       ),
       'entitlements', t.entitlements,
       'balance', private.balance_json(v_account_id),
@@ -89,6 +86,7 @@ begin
     )
     from public.profiles u, public.settings s, private.account_terms t
     join public.plans p on p.id = t.plan_id
+    join public.plans perks on perks.id = coalesce(t.perks_plan_id, t.plan_id)
     where u.id = v_user_id
       and t.account_id = v_account_id
   );

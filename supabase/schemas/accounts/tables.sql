@@ -61,7 +61,7 @@ create function private.my_accounts()
 returns setof uuid
 language sql stable security definer set search_path = ''
 as $$
-  select account_id from private.access where user_id = auth.uid()
+  select account_id from private.access where user_id = (select private.caller())
 $$;
 call private.allow('private.my_accounts', 'authenticated');
 
@@ -84,7 +84,7 @@ as $$
   select m.account_id
   from private.access m
   join public.accounts a on a.id = m.account_id
-  where m.user_id = auth.uid()
+  where m.user_id = (select private.caller())
     and m.role >= 'member'
     and a.status = 'active'
 $$;
@@ -127,7 +127,7 @@ create policy "Members can read their accounts" on public.accounts
 
 create policy "Users can read their own profile" on public.profiles
   for select to authenticated
-  using (id = (select auth.uid()));
+  using (id = (select private.caller()));
 
 -- Deleted teams whose name has not been erased yet.
 create index on public.accounts (deleted_at)

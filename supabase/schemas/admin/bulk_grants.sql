@@ -58,9 +58,44 @@ begin
 end $$;
 call private.allow('public.admin_start_bulk_grant', 'authenticated');
 
--- Visits the next 200 accounts of a bulk grant, and queues the batch after them. The grant goes to active
--- accounts that existed when it started: to people, and to teams only if it is for their paid plan.
-create function public.continue_bulk_grant(p_id uuid)
+-- Gives one account a bulk grant, unless it has had it, and returns whether it did. The grant goes to active
+-- accounts: to people, and to teams only if it is for their paid plan.
+create function private.give_bulk_grant(p_bulk private.bulk_grants, p_account_id uuid)
+returns boolean
+language plpgsql set search_path = ''
+as $$
+declare
+  v_wallet private.wallet := private.lock_wallet(p_account_id, 'system:bulk:' || p_bulk.id);
+begin
+  if v_wallet.is_key_used
+    or v_wallet.is_deleted
+    or v_wallet.status <> 'active'
+    or v_wallet.balance + p_bulk.credits > 999999999.999999
+    or p_bulk.expires_at <= v_wallet.now
+    or not exists (
+      select
+      from public.accounts a
+      join private.account_terms t on t.account_id = a.id
+      join public.plans p on p.id = t.plan_id
+      where a.id = p_account_id
+        and coalesce(p.id = p_bulk.plan_id, true)
+        and (a.welcomed_at is not null or (p.id = p_bulk.plan_id and not p.is_free))
+    )
+  then
+    return false;
+  end if;
+
+  perform private.grant_credits(
+    p_account_id, p_bulk.credits, 'bonus', p_bulk.description,
+    p_key => 'system:bulk:' || p_bulk.id,
+    p_expires_at => p_bulk.expires_at
+  );
+  return true;
+end $$;
+
+-- Visits the next 200 of the accounts that existed when a bulk grant started, and queues the batch after them.
+-- An account that fails gets a job of its own, which calls this with `p_account_id`.
+create function public.continue_bulk_grant(p_id uuid, p_account_id uuid default null)
 returns jsonb
 language plpgsql security definer set search_path = ''
 as $$
@@ -68,11 +103,13 @@ declare
   v_bulk private.bulk_grants;
   v_ids uuid[];
   v_account_id uuid;
-  v_wallet private.wallet;
   v_granted integer := 0;
 begin
-  select * into v_bulk from private.bulk_grants where id = p_id and finished_at is null for update;
-  if not found then
+  select * into v_bulk from private.bulk_grants where id = p_id for update;
+  if p_account_id is not null and private.give_bulk_grant(v_bulk, p_account_id) then
+    update private.bulk_grants set granted = granted + 1 where id = p_id;
+  end if;
+  if p_account_id is not null or v_bulk.id is null or v_bulk.finished_at is not null then
     return '{"ok": true}';
   end if;
 
@@ -86,24 +123,11 @@ begin
   );
 
   foreach v_account_id in array v_ids loop
-    v_wallet := private.lock_wallet(v_account_id);
-    continue when v_wallet.balance + v_bulk.credits > 999999999.999999 or v_bulk.expires_at <= v_wallet.now;
-    continue when private.standing_refusal(v_wallet) is not null or not exists (
-      select
-      from public.accounts a
-      join private.account_terms t on t.account_id = a.id
-      join public.plans p on p.id = t.plan_id
-      where a.id = v_account_id
-        and coalesce(p.id = v_bulk.plan_id, true)
-        and (a.welcomed_at is not null or (p.id = v_bulk.plan_id and not p.is_free))
-    );
-
-    perform private.grant_credits(
-      v_account_id, v_bulk.credits, 'bonus', v_bulk.description,
-      p_key => 'system:bulk:' || p_id,
-      p_expires_at => v_bulk.expires_at
-    );
-    v_granted := v_granted + 1;
+    begin
+      v_granted := v_granted + private.give_bulk_grant(v_bulk, v_account_id)::integer;
+    exception when others or query_canceled then
+      perform private.enqueue('bulk_grant', jsonb_build_object('id', p_id, 'account_id', v_account_id));
+    end;
   end loop;
 
   update private.bulk_grants
@@ -116,9 +140,6 @@ begin
   if cardinality(v_ids) = 200 then
     perform private.enqueue('bulk_grant', jsonb_build_object('id', p_id));
   end if;
-
-  -- The refusal for a skipped account set an HTTP error status, which this call must not return.
-  perform set_config('response.status', '', true);
 
   return '{"ok": true}';
 end $$;

@@ -14,6 +14,9 @@ begin
   if not private.is_admin() then
     return private.denied();
   end if;
+  if length(v_search) > 300 then
+    return private.invalid('search', 'Use at most 300 characters.');
+  end if;
 
   return private.page(50, array(
     select to_jsonb(a) || jsonb_build_object(

@@ -81,7 +81,8 @@ begin
     'ok', true,
     'api_key_id', v_key.id,
     'account_id', v_key.account_id,
-    'user_id', v_key.user_id
+    'user_id', v_key.user_id,
+    'scopes', v_key.scopes
   ) || coalesce(v_answer, '{}');
 end $$;
 call private.allow('public.authenticate_api_key', 'service_role');

@@ -11,6 +11,9 @@ declare
     'requests_per_minute', 'expires_at'
   ];
 begin
+  if not private.is_small(p_values) then
+    return private.refusal('invalid_request', 'The settings are too large.');
+  end if;
   if jsonb_typeof(p_values) is distinct from 'object' or p_values - v_columns <> '{}' then
     return private.refusal(
       'invalid_request', 'A key has only these settings: ' || array_to_string(v_columns, ', ') || '.'
@@ -38,7 +41,7 @@ returns jsonb
 language plpgsql security definer set search_path = ''
 as $$
 declare
-  v_answer jsonb := coalesce(private.session_refusal(), private.buyer_refusal(p_account_id, auth.uid()));
+  v_answer jsonb := private.buyer_refusal(p_account_id, private.caller());
   v_secret text := 'tb_' || encode(
     sha256(uuid_send(gen_random_uuid()) || uuid_send(gen_random_uuid()) || uuid_send(gen_random_uuid())),
     'hex'
@@ -48,22 +51,23 @@ begin
     return v_answer;
   end if;
 
-  -- Checked again under the lock: a member who was removed during the wait must not leave a key behind.
-  if not private.has_role(p_account_id, auth.uid(), 'admin') then
-    return private.denied();
-  end if;
   if not private.has_api_access(p_account_id) then
     return private.refusal('forbidden', 'This account does not have API access.', '{"entitlement": "api_access"}');
   end if;
-  if (select count(*) from private.api_keys where account_id = p_account_id and revoked_at is null) >= 100 then
-    return private.refusal(
-      'limit_reached', 'An account has at most 100 keys. Revoke one first.', '{"retry_after": null}'
-    );
+
+  v_answer := coalesce(
+    private.cap_refusal(
+      'keys', (select count(*) from private.api_keys where account_id = p_account_id and revoked_at is null)
+    ),
+    private.limit_refusal('new_keys', private.caller())
+  );
+  if v_answer is not null then
+    return v_answer;
   end if;
 
   v_answer := private.save_key(null, p_values, jsonb_build_object(
     'account_id', p_account_id,
-    'user_id', auth.uid(),
+    'user_id', private.caller(),
     'prefix', left(v_secret, 11),
     'hash', encode(sha256(v_secret::bytea), 'hex')
   ));
@@ -85,11 +89,10 @@ returns jsonb
 language plpgsql security definer set search_path = ''
 as $$
 begin
-  if not private.has_role((select account_id from private.api_keys where id = p_id), auth.uid(), 'admin') then
-    return private.denied();
-  end if;
-
-  return coalesce(private.session_refusal(), private.save_key(p_id, p_values));
+  return coalesce(
+    private.role_refusal((select account_id from private.api_keys where id = p_id), private.caller(), 'admin'),
+    private.save_key(p_id, p_values)
+  );
 end $$;
 call private.allow('public.update_api_key', 'authenticated');
 
@@ -99,13 +102,13 @@ returns jsonb
 language plpgsql security definer set search_path = ''
 as $$
 declare
-  v_account_id uuid := (select account_id from private.api_keys where id = p_id);
+  v_answer jsonb := private.role_refusal(
+    (select account_id from private.api_keys where id = p_id), private.caller(), 'admin'
+  );
 begin
-  if not private.has_role(v_account_id, auth.uid(), 'admin') then
-    return private.denied();
+  if v_answer is not null then
+    return v_answer;
   end if;
-
-  perform private.lock_accounts(v_account_id);
 
   update private.api_keys
   set revoked_at = private.now()
@@ -137,7 +140,7 @@ returns jsonb
 language plpgsql security definer set search_path = ''
 as $$
 begin
-  if not private.has_role(p_account_id, auth.uid(), 'admin') then
+  if not private.has_role(p_account_id, private.caller(), 'admin') then
     return private.denied();
   end if;
 

@@ -29,7 +29,7 @@ returns void
 language sql set search_path = ''
 as $$
   insert into private.audit_log (actor_id, action, target, reason, before, after)
-  values (auth.uid(), p_action, p_target, p_reason, p_before, p_after)
+  values (private.caller(), p_action, p_target, p_reason, p_before, p_after)
 $$;
 
 -- A trigger that logs the changed columns of a catalogue or settings row, however the change was made.

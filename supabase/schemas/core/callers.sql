@@ -11,27 +11,59 @@ begin
     or pg_has_role(coalesce(nullif(current_setting('role'), 'none'), session_user), current_user, 'member');
 end $$;
 
+-- The signed-in user, or null. An access token keeps a valid signature until it expires, even once its user has
+-- signed out, so every function and policy asks this and not auth.uid().
+create function private.caller()
+returns uuid
+language plpgsql stable security definer set search_path = ''
+as $$
+declare
+  v_session_id text := auth.jwt() ->> 'session_id';
+begin
+  -- A token from a third-party provider has no session.
+  if v_session_id is null or exists (select from auth.sessions where id = private.as_uuid(v_session_id)) then
+    return auth.uid();
+  end if;
+
+  return null;
+end $$;
+call private.allow('private.caller', 'authenticated');
+
 -- The acting user: the one who is signed in, or the one whom the service says that it acts for.
 create function private.actor(p_user_id uuid)
 returns uuid
 language sql stable set search_path = ''
 as $$
-  select coalesce(auth.uid(), case when private.is_service() then p_user_id end)
+  select coalesce(private.caller(), case when private.is_service() then p_user_id end)
 $$;
 
--- Returns a refusal if the caller's session has ended, or else null.
--- An access token stays valid until it expires, even once its user has signed out. So an action whose effect
--- could outlast the token (a new key, a new member, a deletion, a charge) checks that the session still exists.
-create function private.session_refusal(
-  p_session_id uuid default private.as_uuid(auth.jwt() ->> 'session_id')
-)
+-- Returns a refusal if a session has ended, or else null.
+create function private.session_refusal(p_session_id uuid)
 returns jsonb
 language plpgsql set search_path = ''
 as $$
 begin
-  if p_session_id is null or exists (select from auth.sessions where id = p_session_id) then
+  if exists (select from auth.sessions where id = p_session_id) then
     return null;
   end if;
 
   return private.refusal('unauthenticated', 'You have been signed out. Sign in again.');
 end $$;
+
+-- Returns when the caller signed in on this device. Refreshing a token does not move it.
+create function public.get_sign_in()
+returns jsonb
+language plpgsql security definer set search_path = ''
+as $$
+begin
+  if private.caller() is null then
+    return private.denied();
+  end if;
+
+  return jsonb_build_object(
+    'ok', true,
+    'signed_in_at', (select created_at from auth.sessions where id = private.as_uuid(auth.jwt() ->> 'session_id')),
+    'email', (select email from public.profiles where id = private.caller())
+  );
+end $$;
+call private.allow('public.get_sign_in', 'authenticated');

@@ -110,6 +110,8 @@ as $$
   select case
     when auth.uid() is null and current_setting('role') <> 'service_role'
       then private.refusal('unauthenticated', 'Sign in first.')
+    when private.caller() is null and exists (select from public.profiles where id = auth.uid())
+      then private.refusal('unauthenticated', 'You have been signed out. Sign in again.')
     else private.refusal('forbidden', 'You are not allowed to do this.')
   end
 $$;

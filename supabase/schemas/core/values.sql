@@ -51,3 +51,15 @@ as $$
     'next_cursor', case when cardinality(p_items) > p_limit then p_items[p_limit] ->> 'id' end
   )
 $$;
+
+-- Whether JSON from a customer is small enough to work on. A number such as 1e100000 takes 8 bytes until it is
+-- written out.
+create function private.is_small(p_value jsonb)
+returns boolean
+language sql immutable set search_path = ''
+as $$
+  select case
+    when pg_column_size(p_value) > 65536 then false
+    else not coalesce(p_value @? 'strict $.** ? (@ > 1e400 || @ < -1e400)', false)
+  end
+$$;

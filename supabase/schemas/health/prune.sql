@@ -39,6 +39,16 @@ begin
     for update skip locked
   );
 
+  delete from public.credit_holds
+  where id in (
+    select id
+    from public.credit_holds
+    where status in ('released', 'expired')
+      and expires_at < v_now - interval '168 hours'
+    limit 20000
+    for update skip locked
+  );
+
   delete from private.invitations
   where expires_at < v_now;
 
@@ -70,6 +80,7 @@ begin
     limit 50
   loop
     begin
+      perform private.lock_accounts(v_team_id);
       perform private.erase_account(v_team_id);
     exception when others or query_canceled then
       perform private.note_cron_failure(v_team_id, 'prune', sqlerrm);

@@ -72,8 +72,12 @@ begin
 
   update private.counters c
   set used = greatest(used - h.uses, 0)
-  from (select quota_name, quota_resets_at, count(*) as uses from unnest(v_holds) group by 1, 2) h
-  where (c.owner_id, c.name, c.resets_at) = (p_account_id, h.quota_name, h.quota_resets_at);
+  from (
+    select coalesce(quota_owner_id, account_id) as owner_id, quota_name, quota_resets_at, count(*) as uses
+    from unnest(v_holds)
+    group by 1, 2, 3
+  ) h
+  where (c.owner_id, c.name, c.resets_at) = (h.owner_id, h.quota_name, h.quota_resets_at);
 
   update public.credit_holds
   set status = 'expired',

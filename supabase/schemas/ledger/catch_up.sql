@@ -1,7 +1,7 @@
 -- What the passing of time does to an account: expiry, timed-out holds, daily and monthly credits.
 -- The next read or write applies it under the account's lock, so no balance depends on a timer.
 
--- Takes an amount out of a grant as expired, and writes the entry.
+-- Takes an amount out of a grant as expired, or puts a negative amount back, and writes the entry.
 create function private.expire_credits(
   p_grant public.credit_grants,
   p_amount numeric,
@@ -19,7 +19,7 @@ begin
   where id = p_grant.id;
 
   perform private.append_entry(
-    p_grant.account_id, 'expiry', -p_amount, private.one_draw(p_grant.id, p_amount),
+    p_grant.account_id, 'expiry', -p_amount, private.one_draw(p_grant.id, abs(p_amount)),
     p_description => p_description,
     p_parent_id => p_parent_id
   );
@@ -155,6 +155,9 @@ begin
     end if;
   end if;
 
+  if v_terms.perks_plan_id is not null then
+    select * into v_plan from public.plans where id = v_terms.perks_plan_id;
+  end if;
   if v_plan.daily_credits > 0 then
     v_day_end := private.day_end(p_account_id, p_now);
     if v_terms.daily_granted_until < v_day_end then

@@ -37,7 +37,7 @@ begin
     and p_type <> 'expiry'
     and v_row.balance < greatest(v_row.low_balance_level, v_row.top_up_level)
   then
-    perform private.notice_drop(p_account_id, v_row.balance - p_amount, p_type = 'usage');
+    perform private.notice_drop(p_account_id, v_row.balance - p_amount, p_type in ('usage', 'transfer'));
   end if;
 
   if p_type = 'usage' and v_row.allowance_grants is not null then

@@ -45,8 +45,7 @@ create function private.open_hold(
   p_operation text default null,
   p_usage jsonb default null,
   p_terms jsonb default null,
-  p_quota_name text default null,
-  p_quota_resets_at timestamptz default null
+  p_quota private.counters default null
 )
 returns jsonb
 language plpgsql set search_path = ''
@@ -59,13 +58,13 @@ begin
   insert into public.credit_holds (
     account_id, amount, draws, expires_at, created_at,
     idempotency_key, request_hash, list_price, enforcement,
-    operation, usage, terms, quota_name, quota_resets_at,
+    operation, usage, terms, quota_name, quota_resets_at, quota_owner_id,
     user_id, api_key_id, description, metadata, opened_with
   )
   values (
     p_wallet.id, v_amount, v_draws, p_wallet.now + make_interval(secs => p_ttl_seconds), p_wallet.now,
     p_key, p_request_hash, p_price, p_wallet.enforcement,
-    p_operation, p_usage, p_terms, p_quota_name, p_quota_resets_at,
+    p_operation, p_usage, p_terms, p_quota.name, p_quota.resets_at, nullif(p_quota.owner_id, p_wallet.id),
     p_user_id, p_api_key_id, p_description, p_metadata, array[p_wallet.balance, p_wallet.available - v_amount]
   )
   returning * into v_hold;
@@ -90,7 +89,9 @@ begin
 
   perform private.undraw(p_hold.account_id, p_hold.draws);
   perform private.tidy(p_hold.account_id, p_at);
-  perform private.uncount(p_hold.account_id, p_hold.quota_name, p_hold.quota_resets_at);
+  perform private.uncount(
+    coalesce(p_hold.quota_owner_id, p_hold.account_id), p_hold.quota_name, p_hold.quota_resets_at
+  );
 
   update public.credit_holds h
   set status = p_status,
@@ -324,7 +325,7 @@ begin
     v_hold := private.void_hold(v_hold, 'released', v_wallet.now);
     -- Credits whose grant expired while they were held have only now left the balance.
     perform private.notice_drop(v_wallet.id, v_wallet.balance, false);
-    perform private.note_failure(v_wallet);
+    perform private.note_failure(v_wallet), private.count_failed_work(v_hold);
   end if;
 
   return jsonb_build_object(

@@ -86,7 +86,7 @@ returns jsonb
 language plpgsql security definer set search_path = '' set plan_cache_mode = force_custom_plan
 as $$
 declare
-  v_zone text := coalesce(p_time_zone, private.time_zone_of(auth.uid()));
+  v_zone text := coalesce(p_time_zone, private.time_zone_of(private.caller()));
   v_limit integer := case when p_export and p_csv then 4000 when p_export then 500 else coalesce(p_limit, 25) end;
   v_pattern text := private.containing(nullif(trim(p_search), ''));
   v_type public.entry_type;
@@ -110,8 +110,11 @@ begin
   if length(p_search) > 200 then
     return private.invalid('search', 'Use at most 200 characters.');
   end if;
-  if cardinality(p_columns) > 20 then
-    return private.invalid('columns', 'Ask for at most 20 columns.');
+  if length(p_operation) > 100 then
+    return private.invalid('operation', 'Use at most 100 characters.');
+  end if;
+  if cardinality(p_columns) > 20 or length(p_columns::text) > 500 then
+    return private.invalid('columns', 'Ask for at most 20 columns, by their names.');
   end if;
   if p_from > p_to then
     return private.invalid('to', 'The last day is before the first.');

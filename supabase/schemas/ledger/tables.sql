@@ -107,9 +107,12 @@ create table public.credit_holds (
   opened_with numeric[] not null,
   closed_with numeric[],
   entry_id bigint,
+  -- Whose use of a quota this is, if not the account's.
+  quota_owner_id uuid,
   unique (account_id, idempotency_key)
 );
 create index on public.credit_holds (account_id, expires_at) where status = 'open';
+create index on public.credit_holds (expires_at) where status in ('released', 'expired');
 call private.show_to_members('public.credit_holds');
 
 -- One entry for each movement of credits. It is append-only.

@@ -161,6 +161,7 @@ begin
   end if;
 
   if p_wallet.enforcement = 'enforce' and p_price > p_wallet.available then
+    perform private.start_top_up(p_wallet.id, p_shortfall => p_price - p_wallet.available);
     return private.shortfall(p_price, p_wallet.available);
   end if;
 

@@ -1,37 +1,42 @@
 -- Charging and holding for an operation, with the plan's prices, entitlements and limits.
 
--- Refuses a request if the plan's quota, or its limit on concurrent holds, leaves no room for one more.
-create function private.capacity_refusal(p_wallet private.wallet, p_offer private.offer, p_is_hold boolean)
+-- Refuses a hold if too many are open, or if too much of the spender's work has failed lately.
+create function private.hold_refusal(p_wallet private.wallet, p_offer private.offer, p_user_id uuid)
+returns jsonb
+language plpgsql set search_path = ''
+as $$
+declare
+  v_open bigint := (select count(*) from public.credit_holds where account_id = p_wallet.id and status = 'open');
+begin
+  if v_open >= (p_offer.entitlements -> 'concurrent_holds')::integer then
+    return private.try_later(
+      'limit_reached',
+      format('Your plan runs %s at a time. Wait for one to finish.', p_offer.entitlements ->> 'concurrent_holds'),
+      p_wallet.now + interval '5 seconds'
+    );
+  end if;
+
+  return coalesce(
+    case when v_open > 0 and not p_offer.entitlements ? 'concurrent_holds' then
+      private.cap_refusal('open_holds', v_open)
+    end,
+    private.limit_reached('failed_requests', coalesce(p_user_id, p_wallet.id))
+  );
+end $$;
+
+-- Refuses a request that would cost nothing if there have been too many, unless the plan has a rate limit of its own.
+create function private.free_refusal(p_wallet private.wallet, p_offer private.offer, p_price numeric, p_user_id uuid)
 returns jsonb
 language plpgsql set search_path = ''
 as $$
 begin
-  if p_offer.is_quota_used_up and p_offer.quota ->> 'then' is distinct from 'charge' then
-    return private.try_later(
-      'limit_reached',
-      format(
-        'Your plan allows %s uses of this %s.',
-        p_offer.quota ->> 'limit',
-        case p_offer.quota ->> 'per' when 'day' then 'a day' else 'in all' end
-      ),
-      case p_offer.quota ->> 'per' when 'day' then private.day_end(p_wallet.id, p_wallet.now) end
-    );
+  if private.collectable(p_price, p_wallet.available, p_wallet.enforcement) > 0
+    or p_offer.entitlements ?| '{requests_per_minute,requests_per_hour,requests_per_day}'
+  then
+    return null;
   end if;
 
-  -- Nested, so that no query runs for a plan without this limit.
-  if p_is_hold and p_offer.entitlements ? 'concurrent_holds' then
-    if (select count(*) from public.credit_holds where account_id = p_wallet.id and status = 'open')
-      >= (p_offer.entitlements -> 'concurrent_holds')::integer
-    then
-      return private.try_later(
-        'limit_reached',
-        format('Your plan runs %s at a time. Wait for one to finish.', p_offer.entitlements ->> 'concurrent_holds'),
-        p_wallet.now + interval '5 seconds'
-      );
-    end if;
-  end if;
-
-  return null;
+  return private.limit_refusal('free_requests', coalesce(p_user_id, p_wallet.id));
 end $$;
 
 -- Prices one metered request, counts it against the rate limits, and accepts or refuses it.
@@ -81,14 +86,19 @@ begin
   v_rate := private.count_requests(p_wallet.id, p_offer.entitlements, p_api_key_id, p_wallet.now);
   if v_rate ? 'code' then
     v_refusal := v_rate;
-  elsif p_is_hold or p_offer.is_quota_used_up then
-    v_refusal := private.capacity_refusal(p_wallet, p_offer, p_is_hold);
+  elsif p_offer.quota is not null then
+    v_refusal := private.quota_refusal(p_offer, p_wallet.now);
+  end if;
+  if p_is_hold then
+    v_refusal := coalesce(v_refusal, private.hold_refusal(p_wallet, p_offer, p_user_id));
   end if;
 
   if v_has_spender or v_price > p_wallet.available then
     v_refusal := coalesce(v_refusal, private.funds_refusal(p_wallet, v_price, p_user_id, p_api_key_id));
   end if;
-
+  if v_price = 0 or not p_wallet.is_plain then
+    v_refusal := coalesce(v_refusal, private.free_refusal(p_wallet, p_offer, v_price, p_user_id));
+  end if;
   if v_refusal is null then
     return (v_price, v_rate)::private.verdict;
   end if;
@@ -96,24 +106,6 @@ begin
   -- Quoted again, because only a refusal carries the price's breakdown.
   perform private.note_failure(p_wallet);
   return (null, private.quote(p_offer.terms, p_usage) - 'total' || v_rate || v_refusal)::private.verdict;
-end $$;
-
--- Counts a use of the quota, if there is one with room, and returns the counter that it went to.
-create function private.use_quota(p_wallet private.wallet, p_offer private.offer)
-returns private.counters
-language plpgsql set search_path = ''
-as $$
-begin
-  if p_offer.quota is null or p_offer.is_quota_used_up then
-    return null;
-  end if;
-
-  return private.count_use(
-    p_wallet.id,
-    private.quota_name(p_offer),
-    p_wallet.now,
-    case p_offer.quota ->> 'per' when 'day' then private.day_end(p_wallet.id, p_wallet.now) else 'infinity' end
-  );
 end $$;
 
 -- Prices an operation's usage and charges for it at once.
@@ -149,7 +141,7 @@ begin
     );
   end if;
 
-  v_offer := private.find_offer(p_operation, p_account_id, v_wallet.now);
+  v_offer := private.find_offer(p_operation, p_account_id, v_wallet.now, p_user_id => p_user_id);
   v_verdict := private.admit(v_wallet, v_offer, p_usage, p_user_id, p_api_key_id, false);
   if v_verdict.price is null then
     return v_verdict.answer;
@@ -229,7 +221,7 @@ begin
   end if;
 
   v_wallet := private.lock_wallet(p_account_id, p_idempotency_key);
-  v_offer := private.find_offer(p_operation, p_account_id, v_wallet.now);
+  v_offer := private.find_offer(p_operation, p_account_id, v_wallet.now, p_user_id => p_user_id);
 
   if v_wallet.is_key_used then
     if not p_runs_work then
@@ -276,8 +268,7 @@ begin
       p_operation => p_operation,
       p_usage => p_usage,
       p_terms => v_offer.terms,
-      p_quota_name => v_quota.name,
-      p_quota_resets_at => v_quota.resets_at
+      p_quota => v_quota
     )
     || jsonb_build_object('entitlements', v_offer.entitlements);
 end $$;

@@ -193,3 +193,31 @@ begin
     );
   end if;
 end $$;
+
+-- Counts a released hold against its spender's limit of failed requests. The count starts again for a spender who has
+-- paid for as many in that time, so that a busy customer's ordinary share of failures never stops them.
+create function private.count_failed_work(p_hold public.credit_holds)
+returns void
+language plpgsql set search_path = ''
+as $$
+declare
+  v_limit private.limits := private.find_limit('failed_requests');
+  v_counter private.counters;
+begin
+  if p_hold.operation is null then
+    return;
+  end if;
+
+  v_counter := private.count_limit(v_limit.name, coalesce(p_hold.user_id, p_hold.account_id));
+  if v_counter.used = v_limit.most and exists (
+    select
+    from public.credit_ledger
+    where account_id = p_hold.account_id
+      and created_at >= v_counter.resets_at - v_limit.period
+      and type = 'usage'
+      and amount < 0
+    offset v_limit.most - 1
+  ) then
+    delete from private.counters where (owner_id, name) = (v_counter.owner_id, v_counter.name);
+  end if;
+end $$;

@@ -6,7 +6,8 @@ create function private.find_offer(
   p_operation text,
   p_account_id uuid,
   p_now timestamptz,
-  p_uses_ahead integer default 0
+  p_uses_ahead integer default 0,
+  p_user_id uuid default null
 )
 returns private.offer
 language plpgsql set search_path = ''
@@ -26,7 +27,7 @@ begin
   where key = p_operation
     and not archived;
 
-  select plan_id, entitlements, alters_prices
+  select coalesce(perks_plan_id, plan_id), entitlements, alters_prices
   into v_plan_id, v_offer.entitlements, v_alters_prices
   from private.account_terms
   where account_id = p_account_id;
@@ -51,8 +52,16 @@ begin
   end if;
 
   if v_plan.quota is not null then
-    v_offer.is_quota_used_up := private.uses(p_account_id, private.quota_name(v_offer), p_now) + p_uses_ahead
-      >= (v_plan.quota -> 'limit')::integer;
+    -- Teams cost nothing to make, so the free plan's allowed uses are one set for each user.
+    v_offer.quota_owner_id := coalesce(
+      case
+        when v_plan.is_free and v_plan.quota ->> 'then' is distinct from 'charge'
+          then coalesce(p_user_id, private.first_owner(p_account_id))
+      end,
+      p_account_id
+    );
+    v_offer.is_quota_used_up := private.uses(v_offer.quota_owner_id, private.quota_name(v_offer), p_now)
+      + p_uses_ahead >= (v_plan.quota -> 'limit')::integer;
   end if;
 
   if v_plan.unlimited then
@@ -67,15 +76,6 @@ begin
   end if;
 
   return v_offer;
-end $$;
-
--- The name of the counter for an offer's quota.
-create function private.quota_name(p_offer private.offer)
-returns text
-language plpgsql immutable set search_path = ''
-as $$
-begin
-  return 'quota:' || (p_offer.quota ->> 'per') || ':' || p_offer.operation;
 end $$;
 
 -- The refusal for an operation that does not exist or is archived.
@@ -93,6 +93,7 @@ language sql set search_path = ''
 as $$
   select case
     when p_offer.terms is null then private.no_operation(p_offer.operation)
+    when not private.is_small(p_usage) then private.invalid('usage', 'The usage is too large.')
     else private.quote(p_offer.terms, p_usage)
   end
 $$;

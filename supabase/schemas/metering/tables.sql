@@ -31,7 +31,9 @@ create type private.offer as (
   hold_seconds integer,
   has_provider_price boolean,
   quota jsonb,
-  is_quota_used_up boolean
+  is_quota_used_up boolean,
+  -- Whose counter the quota is: the account's, or on the free plan the user's.
+  quota_owner_id uuid
 );
 
 -- The decision on a metered request: its price, with the state of its rate limit in `answer`.

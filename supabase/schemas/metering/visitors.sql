@@ -27,7 +27,7 @@ begin
   end if;
 
   -- Nothing is charged: the quote only validates the usage.
-  v_quote := private.price_offer(v_offer, p_usage);
+  v_quote := coalesce(private.limit_reached('failed_requests', p_visitor_id), private.price_offer(v_offer, p_usage));
   if v_quote ? 'code' then
     return v_quote;
   end if;
@@ -64,6 +64,7 @@ returns jsonb
 language sql security definer set search_path = ''
 as $$
   select private.uncount(p_visitor_id, 'visitor:' || p_operation, p_resets_at);
+  select private.count_limit('failed_requests', p_visitor_id);
 
   select '{"ok": true}'::jsonb
 $$;

@@ -115,6 +115,7 @@ begin
       and expires_at <= v_now + (select make_interval(hours => 24 * expiry_warning_days) from public.settings)
       and not exists (select from private.expiry_warnings where grant_id = g.id)
       and account_id not in (select private.failed_lately('expiry_warnings'))
+      and not exists (select from public.accounts where id = g.account_id and deleted_at is not null)
       and (source <> 'plan' or exists (
         select
         from public.orders o

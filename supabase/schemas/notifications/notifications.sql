@@ -1,6 +1,31 @@
 -- Sending, reading and muting notifications, in the app and by mail.
 -- Each has a key, and a user is notified once per key.
 
+-- Whether a user is at the limit of notifications in all, or of one kind of alert about one account.
+-- It counts rows, since a counter would be a lock that the user's accounts share.
+create function private.has_had_enough(p_user_id uuid, p_account_id uuid, p_kind public.notification_kind)
+returns boolean
+language plpgsql stable set search_path = ''
+as $$
+declare
+  v_limit private.limits;
+begin
+  foreach v_limit in array array[private.find_limit('notifications'), private.find_limit('alerts')] loop
+    if v_limit.most <= (
+      select count(*)
+      from public.notifications
+      where user_id = p_user_id
+        and created_at > (select private.now()) - v_limit.period
+        and kind <> 'admin'
+        and (v_limit.name = 'notifications' or (account_id = p_account_id and kind = p_kind and kind <> 'billing'))
+    ) then
+      return true;
+    end if;
+  end loop;
+
+  return false;
+end $$;
+
 -- Notifies the given users, on the channels that they have not muted.
 create function private.notify_users(
   p_user_ids uuid[],
@@ -24,6 +49,8 @@ begin
     where id = any (p_user_ids)
     for key share skip locked
   loop
+    continue when p_kind <> 'admin' and private.has_had_enough(v_user.id, p_account_id, p_kind);
+
     insert into public.notifications (user_id, account_id, kind, key, title, body, path, in_app)
     values (
       v_user.id, p_account_id, p_kind, p_key, p_title, p_body, p_path, p_kind || ':app' <> all (v_user.muted)
@@ -74,17 +101,24 @@ $$;
 -- Returns the caller's latest 50 in-app notifications.
 create function public.list_notifications()
 returns jsonb
-language sql set search_path = ''
+language plpgsql security definer set search_path = ''
 as $$
-  select jsonb_build_object('ok', true, 'items', array(
+declare
+  v_user_id uuid := private.caller();
+begin
+  if v_user_id is null then
+    return private.denied();
+  end if;
+
+  return jsonb_build_object('ok', true, 'items', array(
     select to_jsonb(n) - 'user_id' - 'key' - 'in_app'
     from public.notifications n
-    where user_id = auth.uid()
+    where user_id = v_user_id
       and in_app
     order by id desc
     limit 50
-  ))
-$$;
+  ));
+end $$;
 call private.allow('public.list_notifications', 'authenticated');
 
 -- Marks the caller's notifications as read, up to and including the id `p_through`.
@@ -94,11 +128,11 @@ language sql security definer set search_path = ''
 as $$
   update public.notifications
   set read_at = private.now()
-  where user_id = auth.uid()
+  where user_id = (select private.caller())
     and id <= p_through
     and read_at is null;
 
-  select '{"ok": true}'::jsonb
+  select case when private.caller() is null then private.denied() else '{"ok": true}' end
 $$;
 call private.allow('public.mark_notifications_read', 'authenticated');
 
@@ -108,7 +142,10 @@ returns jsonb
 language plpgsql security definer set search_path = ''
 as $$
 begin
-  if p_muted is null or exists (
+  if private.caller() is null then
+    return private.denied();
+  end if;
+  if p_muted is null or cardinality(p_muted) > 20 or exists (
     select
     from unnest(p_muted) m
     where m is null
@@ -121,7 +158,7 @@ begin
 
   update public.profiles
   set muted = array(select distinct unnest(p_muted) order by 1)
-  where id = auth.uid();
+  where id = private.caller();
 
   return case when found then '{"ok": true}' else private.denied() end;
 end $$;
@@ -132,12 +169,14 @@ create function public.set_low_balance_level(p_account_id uuid, p_level numeric)
 returns jsonb
 language plpgsql security definer set search_path = ''
 as $$
+declare
+  v_answer jsonb := coalesce(
+    private.role_refusal(p_account_id, private.caller(), 'admin'),
+    case when p_level is distinct from 0 then private.amount_refusal(p_level) end
+  );
 begin
-  if not private.has_role(p_account_id, auth.uid(), 'admin') then
-    return private.denied();
-  end if;
-  if p_level is distinct from 0 and private.amount_refusal(p_level) is not null then
-    return private.amount_refusal(p_level);
+  if v_answer is not null then
+    return v_answer;
   end if;
 
   update public.credit_balances

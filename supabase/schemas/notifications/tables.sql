@@ -19,13 +19,14 @@ create table public.notifications (
   unique (user_id, key)
 );
 create index on public.notifications (account_id);
+create index on public.notifications (user_id, created_at);
 create index on public.notifications (user_id, id) where in_app;
 call private.protect('public.notifications');
 grant select on public.notifications to authenticated, service_role;
 
 create policy "Users can read their own notifications"
   on public.notifications for select to authenticated
-  using (user_id = (select auth.uid()));
+  using (user_id = (select private.caller()));
 
 -- The grants whose coming expiry has been announced.
 create table private.expiry_warnings (

@@ -57,32 +57,47 @@ begin
       'ok', true,
       'order', private.order_json(v_order)
         || jsonb_build_object('account_name', private.account_label(v_order.account_id)),
-      'refundable', greatest(v_order.amount_paid - v_order.amount_refunded - v_order.amount_disputed, 0),
-      'unspent', g.unspent,
-      'expired', g.expired,
+      'refundable', private.refundable(v_order),
+      'unspent', own.unspent + moved.unspent + waiting.credits,
+      'expired', own.expired,
       'taken_back', coalesce(c.taken, 0),
       'owed', coalesce(c.debt, 0),
-      'unspent_value', coalesce(floor(v_order.amount_paid * g.unspent / nullif(v_order.credits, 0)), 0)
+      'unspent_value', least(
+        private.refundable(v_order),
+        coalesce(
+          floor(private.cost_of(v_order) * (own.priced + moved.unspent + waiting.credits) / nullif(v_order.credits, 0)),
+          0
+        )
+      )
     )
     from (
       select
+        coalesce(sum(amount), 0) as granted,
         coalesce(sum(expired), 0) as expired,
-        -- Plan months that are paid for but not granted yet count as unspent.
-        coalesce(sum(remaining), 0)
-          + greatest(v_order.credits * (1 - v_order.reversed_share) - coalesce(sum(amount), 0), 0)::numeric(21, 6)
-          as unspent
+        coalesce(sum(remaining), 0) as unspent,
+        -- A lifetime plan's price is spread over its first year, and its later months carry none.
+        coalesce(sum(remaining) filter (where unit_value > 0), 0) as priced
       from public.credit_grants
       where order_id = p_order_id
         and source in ('purchase', 'plan')
     ) own
+    -- Plan months that are paid for but not granted yet count as unspent.
     cross join lateral (
-      select
-        own.expired,
-        least(own.unspent + coalesce(sum(remaining), 0), greatest(own.unspent, v_order.credits)) as unspent
+      select least(
+        coalesce(sum(credits), 0),
+        greatest(v_order.credits * (1 - v_order.reversed_share) - own.granted, 0)
+      )::numeric(21, 6) as credits
+      from private.plan_months m
+      where order_id = p_order_id
+        and not m.granted
+    ) waiting
+    -- A grant of moved credits can hold several orders', so it counts for no more than this one has left.
+    cross join lateral (
+      select least(coalesce(sum(remaining), 0), greatest(v_order.credits - own.unspent, 0)) as unspent
       from private.moved_grants m
       join public.credit_grants g on g.id = m.grant_id
       where m.order_ids @> array[p_order_id]
-    ) g
+    ) moved
     cross join (
       select sum(taken) as taken, sum(debt) as debt
       from private.clawbacks

@@ -1,53 +1,4 @@
--- Starting a purchase: the account's customer at the payment provider, the order, and its checkout.
-
--- Returns the account's Stripe customer id, or null.
-create function private.customer_of(p_account_id uuid)
-returns text
-language sql stable set search_path = ''
-as $$
-  select customer_id from private.customers where account_id = p_account_id and provider = 'stripe'
-$$;
-
--- Keeps the first customer that is made for an account, and returns that one.
-create function public.set_customer(p_account_id uuid, p_customer_id text)
-returns jsonb
-language sql security definer set search_path = ''
-as $$
-  insert into private.customers (account_id, customer_id)
-  values (p_account_id, p_customer_id)
-  on conflict do nothing;
-
-  select jsonb_build_object('ok', true, 'customer_id', private.customer_of(p_account_id))
-$$;
-call private.allow('public.set_customer', 'service_role');
-
--- Returns what the app needs to open a page at the provider for an account.
-create function private.buyer_json(p_account_id uuid)
-returns jsonb
-language sql stable set search_path = ''
-as $$
-  select jsonb_build_object(
-    'ok', true,
-    'account_id', p_account_id,
-    'customer_id', private.customer_of(p_account_id),
-    'name', private.account_label(p_account_id),
-    'email', (
-      select p.email
-      from public.memberships m
-      join public.profiles p on p.id = m.user_id
-      where m.account_id = p_account_id
-        and m.role = 'owner'
-      order by m.created_at
-      limit 1
-    ),
-    'currency', currency,
-    'automatic_tax', automatic_tax,
-    'collect_tax_ids', collect_tax_ids,
-    'allow_promotion_codes', allow_promotion_codes,
-    'invoice_packs', invoice_packs
-  )
-  from public.settings
-$$;
+-- Starting a purchase: the order, and its checkout.
 
 -- Locks an account for one of its billing admins. Returns why the user may not buy, or null if they may.
 create function private.buyer_refusal(p_account_id uuid, p_user_id uuid)
@@ -55,11 +6,10 @@ returns jsonb
 language plpgsql set search_path = ''
 as $$
 begin
-  if not private.has_role(p_account_id, p_user_id, 'admin') then
-    return private.denied();
-  end if;
-
-  return private.standing_refusal(private.lock_wallet(p_account_id));
+  return coalesce(
+    private.role_refusal(p_account_id, p_user_id, 'admin'),
+    private.standing_refusal(private.lock_wallet(p_account_id))
+  );
 end $$;
 
 -- Records an order for a pack at its current price. Returns null if the pack is not on sale.
@@ -100,8 +50,11 @@ begin
     return private.refusal('invalid_request', 'Give exactly one of pack_id, amount and price_id.');
   end if;
 
-  v_answer := private.count_request(p_account_id, 'checkouts', 120, 3600, private.now());
-  if v_answer ? 'code' then
+  v_answer := coalesce(
+    private.limit_refusal('checkouts', p_user_id),
+    private.limit_refusal('checkouts_in_a_day', p_user_id)
+  );
+  if v_answer is not null then
     return v_answer;
   end if;
 

@@ -61,7 +61,10 @@ begin
   from public.orders
   where id = p_order_id
     and account_id = coalesce(p_account_id, account_id);
-  if not found or not private.can_read(v_order.account_id) then
+  if private.caller() is null and not private.is_service() then
+    return private.denied();
+  end if;
+  if v_order.id is null or not private.can_read(v_order.account_id) then
     return private.refusal('not_found', 'That order does not exist.');
   end if;
 

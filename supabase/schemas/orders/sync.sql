@@ -10,18 +10,16 @@ as $$
 $$;
 call private.allow('public.take_sync_ticket', 'service_role');
 
--- Locks a buyer together with whoever referred them, since one payment can move credits for both.
--- For an order whose credits can be moved to other accounts, use private.lock_order.
-create function private.lock_buyer(p_account_id uuid)
+-- Locks a buyer together with whoever referred them, since one payment can move credits for both, and with any
+-- other accounts that are given. For an order whose credits can be moved, use private.lock_order.
+create function private.lock_buyer(p_account_id uuid, p_others uuid[] default '{}')
 returns void
-language plpgsql set search_path = ''
+language sql set search_path = ''
 as $$
-begin
-  perform private.lock_accounts(
-    p_account_id,
-    (select referrer_id from private.referrals where account_id = p_account_id)
-  );
-end $$;
+  select private.lock_accounts(
+    variadic p_others || p_account_id || (select referrer_id from private.referrals where account_id = p_account_id)
+  )
+$$;
 
 -- Returns the value, or null if the account has been erased, so that a later sync does not bring back a
 -- receipt link or a card.
@@ -125,6 +123,7 @@ begin
     returning * into v_order;
 
     perform private.fulfil(v_order);
+    perform private.refund_if_deleted(v_order, p_state #>> '{payment,id}');
   elsif v_order.status <> 'paid' and p_ticket > v_order.sync_ticket then
     update public.orders
     set status = v_status,
@@ -133,6 +132,9 @@ begin
 
     if v_status = 'failed' and v_order.status <> 'failed' then
       perform private.fail_order(v_order, p_state ->> 'failure');
+    elsif v_status = 'cancelled' and v_order.kind = 'top_up' then
+      -- Nothing was bought for the fall that ordered it.
+      update public.top_ups set armed = true where account_id = v_order.account_id;
     end if;
   end if;
 

@@ -1,19 +1,10 @@
--- Orders, and the accounts' customers at the payment provider.
+-- Orders.
 
 -- What an order buys. `custom` is an amount of the buyer's choice, and `plan` is a subscription's invoice.
 create type public.order_kind as enum ('pack', 'custom', 'top_up', 'plan', 'lifetime');
 
 -- An order's payment status. `pending`: the buyer has finished checkout, but a delayed payment has not arrived.
 create type public.order_status as enum ('open', 'pending', 'paid', 'failed', 'cancelled');
-
--- An account's customer id at each payment provider.
-create table private.customers (
-  account_id uuid not null references public.accounts,
-  provider text not null default 'stripe',
-  customer_id text not null unique,
-  primary key (account_id, provider)
-);
-call private.protect('private.customers');
 
 -- What was bought, for how much, and what has happened to the money since.
 -- Money is in minor units of `currency`.
@@ -41,13 +32,8 @@ create table public.orders (
   dispute_status text,
   -- The status of each refund and dispute as last seen, by id, for the reconciler to compare.
   reversals jsonb not null default '{}',
-  -- The share of the money that is now refunded or charged back.
-  reversed_share numeric not null generated always as (
-    case
-      when amount_paid > 0 then least((amount_refunded + amount_disputed)::numeric(40, 20) / amount_paid, 1)
-      else 0
-    end
-  ) stored,
+  -- The share of the order's cost that is now refunded or charged back; see private.cost_of.
+  reversed_share numeric not null default 0,
   provider text not null default 'stripe',
   checkout_id text unique,
   payment_id text unique,

@@ -16,6 +16,7 @@ as $$
     and p.welcome_credits > 0
     and a.id = p_order.account_id
     and (a.kind = 'personal' or p_order.amount_paid > 0)
+    and not private.is_late_change(p_order)
     and not exists (select from public.credit_grants where account_id = a.id and source = 'welcome')
 $$;
 
@@ -46,6 +47,7 @@ end $$;
 -- Returns the account's next month to grant, if any. A fully reversed order's later months wait, in case the
 -- dispute is won. But months roll over in order, so they cannot wait once the series has gone on without
 -- them, or while they carry another order's credits: then they are granted and taken back.
+-- A deleted account is granted nothing, and catches up if it is restored.
 create function private.next_plan_month(p_account_id uuid)
 returns setof private.plan_months
 language plpgsql stable set search_path = ''
@@ -57,6 +59,7 @@ begin
   join public.orders o on o.id = m.order_id
   where m.account_id = p_account_id
     and not m.granted
+    and not exists (select from public.accounts where id = p_account_id and deleted_at is not null)
     and (
       o.reversed_share < 1
       or m.starts_at <= o.period_start

@@ -140,6 +140,7 @@ as $$
 declare
   v_paid record;
   v_plan public.plans;
+  v_perks public.plans;
   v_purchased numeric;
 begin
   select * into v_paid from private.paid_plan(p_account_id, p_now);
@@ -148,6 +149,13 @@ begin
   from public.plans
   where id = v_paid.plan_id
     or (v_paid.plan_id is null and is_free);
+
+  v_perks := v_plan;
+  if not v_plan.is_free then
+    select p.* into strict v_perks
+    from public.plans p
+    where coalesce(id = (select plan_id from private.paid_plan(p_account_id, p_now, true)), is_free);
+  end if;
 
   -- Credits whose payment was reversed do not count towards a milestone.
   select b.lifetime_purchased - coalesce((
@@ -160,12 +168,13 @@ begin
   from public.credit_balances b
   where b.account_id = p_account_id;
 
-  insert into private.account_terms (account_id, plan_id, changes_at, alters_prices, entitlements)
+  insert into private.account_terms (account_id, plan_id, perks_plan_id, changes_at, alters_prices, entitlements)
   values (
     p_account_id,
     v_plan.id,
+    nullif(v_perks.id, v_plan.id),
     v_paid.changes_at,
-    v_plan.discount_percent > 0 or v_plan.unlimited or v_plan.quotas <> '{}',
+    v_perks.discount_percent > 0 or v_perks.unlimited or v_perks.quotas <> '{}',
     private.merge_entitlements(v_plan, array(
       select entitlements
       from public.orders
@@ -182,6 +191,7 @@ begin
   )
   on conflict (account_id) do update
   set plan_id = excluded.plan_id,
+      perks_plan_id = excluded.perks_plan_id,
       changes_at = excluded.changes_at,
       alters_prices = excluded.alters_prices,
       entitlements = excluded.entitlements;

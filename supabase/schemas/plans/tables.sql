@@ -87,7 +87,10 @@ create table private.account_terms (
   day_ends_at timestamptz not null default '-infinity',
   day_zone text,
   daily_granted_until timestamptz not null default '-infinity',
-  monthly_granted_until timestamptz not null default '-infinity'
+  monthly_granted_until timestamptz not null default '-infinity',
+  -- The plan whose discount, quotas, unlimited use and daily credits apply, if it is not `plan_id`; see
+  -- private.paid_plan.
+  perks_plan_id uuid
 );
 create index on private.account_terms (plan_id);
 call private.protect('private.account_terms');

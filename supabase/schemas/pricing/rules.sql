@@ -90,6 +90,9 @@ begin
   if p_meter -> 'tiers' = '[]' then
     return v_what || ' needs at least one tier.';
   end if;
+  if p_meter -> 'tiers' -> 100 is not null then
+    return v_what || ' can have at most 100 tiers.';
+  end if;
 
   for v_tier in select * from jsonb_array_elements(p_meter -> 'tiers') loop
     v_problem := private.shape_problem('A tier', v_tier, '{"below": "positive", "credits": "credits!"}');
@@ -128,6 +131,9 @@ declare
 begin
   if v_problem is not null then
     return v_problem;
+  end if;
+  if p_rule -> 'meters' -> 100 is not null then
+    return 'The price can have at most 100 meters.';
   end if;
 
   return coalesce(

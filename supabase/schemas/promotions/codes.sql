@@ -1,25 +1,12 @@
 -- Redeeming promo codes and entering invite codes, with a limit on wrong guesses.
 
--- Refuses a user who has entered ten wrong codes in an hour. The caller holds the lock on the user's personal
--- account, so guesses cannot race.
-create function private.guess_refusal(p_user_id uuid)
-returns jsonb
-language sql set search_path = ''
-as $$
-  select private.try_later('rate_limited', 'Too many wrong codes. Try again later.', resets_at)
-  from private.counters
-  where owner_id = p_user_id
-    and name = 'wrong_codes'
-    and used >= 10
-    and resets_at > private.now()
-$$;
-
--- Counts a wrong guess and returns its refusal.
+-- Counts a wrong guess and returns its refusal. The caller holds the lock on the user's personal account, so
+-- guesses cannot race.
 create function private.wrong_code(p_user_id uuid)
 returns jsonb
 language sql set search_path = ''
 as $$
-  select private.count_use(p_user_id, 'wrong_codes', private.now(), private.now() + interval '1 hour');
+  select private.count_limit('wrong_codes', p_user_id);
 
   select private.refusal(
     'not_found', 'That code is not valid.', '{"fields": {"code": "That code is not valid."}}'
@@ -64,7 +51,11 @@ begin
 
   perform private.lock_accounts(p_account_id, p_user_id);
   v_wallet := private.lock_wallet(p_account_id);
-  v_answer := coalesce(private.standing_refusal(v_wallet), private.guess_refusal(p_user_id));
+  v_answer := coalesce(
+    private.role_refusal(p_account_id, p_user_id, 'member'),
+    private.standing_refusal(v_wallet),
+    private.limit_reached('wrong_codes', p_user_id)
+  );
   if v_answer is not null then
     return v_answer;
   end if;
@@ -143,7 +134,7 @@ declare
   v_wallet private.wallet;
 begin
   perform private.wait_for_imports();
-  v_wallet := private.lock_wallet(auth.uid());
+  v_wallet := private.lock_wallet(private.caller());
   if v_wallet.id is null or v_wallet.is_deleted then
     return private.denied();
   end if;
@@ -152,8 +143,8 @@ begin
   end if;
 
   if (select invite_only from public.settings) then
-    if private.guess_refusal(v_wallet.id) is not null then
-      return private.guess_refusal(v_wallet.id);
+    if private.limit_reached('wrong_codes', v_wallet.id) is not null then
+      return private.limit_reached('wrong_codes', v_wallet.id);
     end if;
     if not private.use_invite_code(p_code) then
       return private.wrong_code(v_wallet.id);

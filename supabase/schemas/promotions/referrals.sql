@@ -45,9 +45,9 @@ create function public.claim_referral(p_code text)
 returns jsonb
 language sql security definer set search_path = ''
 as $$
-  select private.refer(auth.uid(), p_code);
+  select private.refer(private.caller(), p_code);
 
-  select '{"ok": true}'::jsonb
+  select case when private.caller() is null then private.denied() else '{"ok": true}' end
 $$;
 call private.allow('public.claim_referral', 'authenticated');
 
@@ -66,6 +66,7 @@ begin
   where account_id = p_order.account_id
     and order_id is null
     and p_order.amount_paid > 0
+    and not exists (select from public.accounts where id = p_order.account_id and deleted_at is not null)
   returning referrer_id into v_referrer_id;
   if not found then
     return;
@@ -94,12 +95,12 @@ returns jsonb
 language plpgsql security definer set search_path = ''
 as $$
 begin
-  if not private.has_role(auth.uid(), auth.uid(), 'owner') then
+  if not private.has_role(private.caller(), private.caller(), 'owner') then
     return private.denied();
   end if;
 
   insert into private.referral_codes (user_id)
-  values (auth.uid())
+  values (private.caller())
   on conflict do nothing;
 
   return (
@@ -114,9 +115,9 @@ begin
     from private.referral_codes c, public.settings s, (
       select count(*) as signed_up, count(order_id) as bought
       from private.referrals
-      where referrer_id = auth.uid()
+      where referrer_id = private.caller()
     ) r
-    where c.user_id = auth.uid()
+    where c.user_id = private.caller()
   );
 end $$;
 call private.allow('public.get_referrals', 'authenticated');

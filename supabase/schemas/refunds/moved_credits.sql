@@ -34,11 +34,7 @@ begin
   loop
     v_moved_to := private.moved_to(p_order.id);
     begin
-      perform private.lock_accounts(
-        variadic v_moved_to
-          || p_order.account_id
-          || (select referrer_id from private.referrals where account_id = p_order.account_id)
-      );
+      perform private.lock_buyer(p_order.account_id, v_moved_to);
       exit when private.moved_to(p_order.id) = v_moved_to;
       raise serialization_failure;
     exception when serialization_failure then

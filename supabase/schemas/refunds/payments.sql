@@ -1,5 +1,14 @@
 -- Syncing a payment's refunds and disputes from the provider, and adjusting credits to match.
 
+-- What an order cost its buyer. Part of a plan's invoice can be paid from their balance at the provider, and
+-- `amount_paid` leaves that out.
+create function private.cost_of(p_order public.orders)
+returns bigint
+language sql immutable set search_path = ''
+as $$
+  select greatest(p_order.amount_paid, case when p_order.kind = 'plan' then p_order.price end)
+$$;
+
 -- Records how much of an order's payment is refunded or disputed, unless the ticket is stale. `p_payment` is
 -- {id, receipt_url, refunded, disputed, dispute_status, reversals}, with amounts in minor units.
 create function private.apply_payment(p_order_id uuid, p_ticket bigint, p_payment jsonb)
@@ -9,6 +18,7 @@ as $$
 declare
   v_before public.orders;
   v_order public.orders;
+  v_reversed numeric(40, 20) := (p_payment ->> 'refunded')::bigint + (p_payment ->> 'disputed')::bigint;
 begin
   select * into v_before from public.orders where id = p_order_id;
   if p_payment ->> 'id' is null or p_ticket <= v_before.payment_ticket then
@@ -21,6 +31,7 @@ begin
       receipt_url = private.unless_erased(account_id, coalesce(receipt_url, p_payment ->> 'receipt_url')),
       amount_refunded = (p_payment ->> 'refunded')::bigint,
       amount_disputed = (p_payment ->> 'disputed')::bigint,
+      reversed_share = coalesce(least(v_reversed, amount_paid) / nullif(private.cost_of(v_before), 0), 0),
       dispute_status = p_payment ->> 'dispute_status',
       reversals = coalesce(p_payment -> 'reversals', '{}')
   where id = p_order_id

@@ -1,6 +1,14 @@
 -- A customer's request for a refund, and an admin's decision on it. No credits move here: they are taken back
 -- when the refund is synced; see clawbacks.sql.
 
+-- How much of an order's payment has been neither refunded nor charged back.
+create function private.refundable(p_order public.orders)
+returns bigint
+language sql immutable set search_path = ''
+as $$
+  select greatest(p_order.amount_paid - p_order.amount_refunded - p_order.amount_disputed, 0)
+$$;
+
 -- Records a billing admin's request for a refund, once per order, and notifies the site's admins.
 create function public.request_refund(p_order_id uuid, p_reason text)
 returns jsonb
@@ -10,18 +18,18 @@ declare
   v_order public.orders;
 begin
   select * into v_order from public.orders where id = p_order_id;
-  if not private.has_role(v_order.account_id, auth.uid(), 'admin') then
+  if not private.has_role(v_order.account_id, private.caller(), 'admin') then
     return private.denied();
   end if;
   if coalesce(length(trim(p_reason)), 0) not between 1 and 500 then
     return private.invalid('reason', 'Say why, in at most 500 characters.');
   end if;
-  if v_order.status <> 'paid' or v_order.payment_id is null or v_order.reversed_share = 1 then
+  if v_order.status <> 'paid' or v_order.payment_id is null or private.refundable(v_order) = 0 then
     return private.refusal('invalid_request', 'There is nothing to refund on this order.');
   end if;
 
   insert into private.refund_requests (order_id, user_id, reason)
-  values (p_order_id, auth.uid(), trim(p_reason))
+  values (p_order_id, private.caller(), trim(p_reason))
   on conflict do nothing;
   if not found then
     return private.refusal('duplicate_request', 'A refund has already been asked for on this order.');
@@ -72,11 +80,11 @@ begin
     );
   end if;
 
-  v_left := v_order.amount_paid - v_order.amount_refunded - v_order.amount_disputed;
+  v_left := private.refundable(v_order);
   if p_amount is null or p_amount not between 1 and v_left then
     return private.invalid(
       'amount',
-      format('At most %s is left to refund.', private.spell_money(greatest(v_left, 0), v_order.currency))
+      format('At most %s is left to refund.', private.spell_money(v_left, v_order.currency))
     );
   end if;
   if private.reason_refusal(p_reason) is not null then

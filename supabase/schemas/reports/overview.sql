@@ -78,6 +78,7 @@ begin
       select pp.currency, round(sum(pp.amount / case pp.interval when 'year' then 12.0 else 1 end)) as amount
       from public.subscriptions s
       join public.plan_prices pp on pp.id = s.price_id
+      join public.accounts a on a.id = s.account_id and a.deleted_at is null
       where s.status in ('active', 'past_due')
         and not s.is_duplicate
       group by 1

@@ -58,8 +58,8 @@ begin
         (private.utc_day(new.paid_at), 'payers', new.currency, (is_new and is_first_in_currency)::integer),
         (private.utc_day(a.created_at), 'conversions', '', (is_new and is_first and a.kind = 'personal')::integer),
         (private.utc_day(private.now()), 'refunds', new.currency,
-          round((new.amount_paid - new.tax) * new.reversed_share)
-            - round((new.amount_paid - new.tax) * old.reversed_share))
+          round((new.amount_paid - new.tax)::numeric * (new.amount_paid - private.refundable(new)) / new.amount_paid)
+          - round((new.amount_paid - new.tax)::numeric * (old.amount_paid - private.refundable(old)) / new.amount_paid))
     ) changes (day, metric, currency, value)
   where a.id = new.account_id
     and value <> 0;

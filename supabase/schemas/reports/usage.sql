@@ -12,7 +12,7 @@ returns jsonb
 language plpgsql security definer set search_path = ''
 as $$
 declare
-  v_zone text := coalesce(p_time_zone, private.time_zone_of(auth.uid()));
+  v_zone text := coalesce(p_time_zone, private.time_zone_of(private.caller()));
   v_today date;
   v_from timestamptz;
 begin

@@ -54,6 +54,10 @@ begin
       then 'Pay the open invoice first.'
     when v_subscription.cancel_at is not null
       then 'Your plan is set to end. Keep it first, then change it.'
+    when v_is_upgrade and (
+      select is_removed from private.saved_cards where payment_method_id = v_subscription.payment_method_id
+    )
+      then 'The plan''s card is being removed. Add another card first.'
     -- The provider would take the unused time off the price, though nobody has paid for it yet.
     when v_is_upgrade and not private.is_paid_up(v_subscription.id)
       then 'Your last payment is still on its way. Upgrade once it has arrived.'

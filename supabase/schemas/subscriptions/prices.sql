@@ -38,6 +38,22 @@ as $$
 $$;
 call private.allow('public.set_provider_price', 'service_role');
 
+-- Queues a job that gives a plan's new name to its product, which checkouts and invoices show.
+create function private.on_plan_renamed()
+returns trigger
+language plpgsql security definer set search_path = ''
+as $$
+begin
+  perform private.enqueue(
+    'rename_product', jsonb_build_object('product_id', new.stripe_product_id, 'name', new.name || ' plan')
+  );
+  return null;
+end $$;
+
+create trigger rename_product after update of name on public.plans
+  for each row when (new.name <> old.name and new.stripe_product_id is not null)
+  execute function private.on_plan_renamed();
+
 -- Returns our price's id for the provider's {id, product, interval, amount, currency}. A price made in the
 -- provider's dashboard is added, inactive, if its product is one of our plans; any other returns null.
 create function private.adopt_price(p_price jsonb)

@@ -41,9 +41,26 @@ as $$
   )
 $$;
 
+-- Whether an order is a change of plan in the last two weeks of a period. It costs little or nothing, so it does not
+-- count as paying for that plan: it brings no welcome credits, and no grace while the renewal is charged.
+create function private.is_late_change(p_order public.orders)
+returns boolean
+language sql stable set search_path = ''
+as $$
+  select exists (
+    select
+    from public.subscriptions
+    where id = p_order.subscription_id
+      and p_order.period_end - p_order.period_start < interval '14 days'
+      and p_order.period_start >= coalesce(trial_end, '-infinity')
+  )
+$$;
+
 -- Returns the plan that an account has paid for, if any, and when that may next change. While a renewal is
 -- being charged the plan goes on, but no higher than the one that is being renewed.
-create function private.paid_plan(p_account_id uuid, p_now timestamptz)
+-- `p_for_perks` asks whose discount, free uses and daily credits apply. Those give work away, so they stop when a
+-- renewal is declined, and do not start with a late change for which no money came in.
+create function private.paid_plan(p_account_id uuid, p_now timestamptz, p_for_perks boolean default false)
 returns table (plan_id uuid, changes_at timestamptz)
 language sql stable set search_path = ''
 as $$
@@ -58,13 +75,18 @@ as $$
   left join public.subscriptions s on s.id = o.subscription_id
   left join public.plan_prices next_price on next_price.id = coalesce(s.scheduled_price_id, s.price_id)
   left join public.plans next_plan on next_plan.id = next_price.plan_id
+  cross join private.is_late_change(o) is_late
   cross join lateral (
-    select least('infinity', o.period_end + private.renewal_grace(), s.cancel_at, s.ended_at) as at
+    select least('infinity', s.cancel_at, s.ended_at, case
+      when is_late or (p_for_perks and s.status in ('past_due', 'unpaid')) then o.period_end
+      else o.period_end + private.renewal_grace()
+    end) as at
   ) ends
   where o.account_id = p_account_id
     and o.status = 'paid'
     and o.reversed_share < 1
     and ends.at > p_now
+    and not (p_for_perks and is_late and o.amount_paid = 0)
     and not exists (
       select
       from public.orders renewal
@@ -79,7 +101,8 @@ as $$
   limit 1
 $$;
 
--- Queues a job for the app to cancel the account's subscription, `now` or at `period_end`.
+-- Queues a job for the app to cancel the account's subscription, `now` or at `period_end`, and to void what it has
+-- left unpaid. An earlier subscription's open invoice is voided too.
 create function private.end_subscription(p_account_id uuid, p_when text)
 returns void
 language sql set search_path = ''
@@ -89,9 +112,10 @@ as $$
     jsonb_build_object('subscription_id', provider_id, 'when', p_when, 'refund', false),
     'end:' || provider_id || ':' || p_when
   )
-  from private.live_subscription(p_account_id)
-  where id is not null
-    and (p_when = 'now' or cancel_at is null)
+  from public.subscriptions
+  where account_id = p_account_id
+    and not is_duplicate
+    and (payment_url is not null or (is_live and (p_when = 'now' or cancel_at is null)))
 $$;
 
 -- Returns why an account cannot start a plan beside the one that it has, or null.

@@ -23,7 +23,8 @@ create table public.subscriptions (
   card jsonb,
   sync_ticket bigint not null,
   checked_at timestamptz,
-  created_at timestamptz not null default private.now()
+  created_at timestamptz not null default private.now(),
+  payment_method_id text
 );
 create index on public.subscriptions (account_id);
 create index on public.subscriptions (checked_at);

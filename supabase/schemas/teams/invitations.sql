@@ -1,5 +1,13 @@
 -- Inviting people to a team by mail, and accepting an invitation.
 
+-- Returns a refusal if a team has as many members as one can have.
+create function private.members_refusal(p_account_id uuid)
+returns jsonb
+language sql set search_path = ''
+as $$
+  select private.cap_refusal('members', count(*)) from public.memberships where account_id = p_account_id
+$$;
+
 -- Mails an invitation. Inviting an address again replaces its earlier invitation.
 create function public.invite_member(p_account_id uuid, p_email text, p_role text)
 returns jsonb
@@ -34,15 +42,19 @@ begin
     return private.invalid('email', 'That person is a member already.');
   end if;
 
-  v_answer := private.count_request(auth.uid(), 'invitations', 100, 86400, private.now());
-  if v_answer ? 'code' then
+  v_answer := coalesce(
+    private.members_refusal(p_account_id),
+    private.limit_refusal('invitations', private.caller()),
+    private.limit_refusal('invitations_to_one', md5(private.caller() || private.mailbox(v_email))::uuid)
+  );
+  if v_answer is not null then
     return v_answer;
   end if;
 
   delete from private.invitations where account_id = p_account_id and email = v_email;
 
   insert into private.invitations (account_id, email, role, invited_by)
-  values (p_account_id, v_email, p_role::public.account_role, auth.uid())
+  values (p_account_id, v_email, p_role::public.account_role, private.caller())
   returning id into v_id;
 
   perform private.enqueue('mail', jsonb_build_object(
@@ -50,10 +62,10 @@ begin
     'subject', 'Join ' || private.account_label(p_account_id),
     'path', '/invitations/' || v_id,
     -- The mail names the team and the sender, so it is erased when either is.
-    'about', jsonb_build_array(p_account_id, auth.uid()),
+    'about', jsonb_build_array(p_account_id, private.caller()),
     'body', format(
       '%s invites you to the team "%s", with the role %s. The link works once, for this address, for 7 days.',
-      private.user_label(auth.uid()), private.account_label(p_account_id), p_role
+      private.user_label(private.caller()), private.account_label(p_account_id), p_role
     )
   ));
 
@@ -88,7 +100,7 @@ declare
     select i from private.invitations i where id = p_id and expires_at > private.now()
   );
 begin
-  if not private.has_role(auth.uid(), auth.uid(), 'owner') then
+  if not private.has_role(private.caller(), private.caller(), 'owner') then
     return private.denied();
   end if;
   if not private.has_role(v_invitation.account_id, v_invitation.invited_by, 'admin') then
@@ -97,7 +109,7 @@ begin
   if not exists (
     select
     from auth.users
-    where id = auth.uid()
+    where id = private.caller()
       and lower(email) = v_invitation.email
       and email_confirmed_at is not null
   ) then
@@ -121,10 +133,15 @@ returns jsonb
 language plpgsql security definer set search_path = ''
 as $$
 declare
+  v_account_id uuid := (select account_id from private.invitations where id = p_id);
   v_answer jsonb;
 begin
-  perform private.lock_accounts((select account_id from private.invitations where id = p_id));
+  perform private.lock_accounts(v_account_id, private.caller());
+
   v_answer := public.get_invitation(p_id);
+  if not v_answer ? 'code' then
+    v_answer := coalesce(private.members_refusal(v_account_id), private.teams_refusal(private.caller()), v_answer);
+  end if;
   if v_answer ? 'code' then
     return v_answer;
   end if;
@@ -135,7 +152,7 @@ begin
     returning account_id, role
   )
   insert into public.memberships (account_id, user_id, role)
-  select account_id, auth.uid(), role
+  select account_id, private.caller(), role
   from used
   on conflict do nothing;
 

@@ -29,7 +29,7 @@ returns jsonb
 language plpgsql security definer set search_path = ''
 as $$
 begin
-  if not private.has_role(p_account_id, auth.uid(), 'viewer') then
+  if not private.has_role(p_account_id, private.caller(), 'viewer') then
     return private.denied();
   end if;
 
@@ -46,7 +46,7 @@ begin
       from private.invitations
       where account_id = p_account_id
         and expires_at > private.now()
-        and private.has_role(p_account_id, auth.uid(), 'admin')
+        and private.has_role(p_account_id, private.caller(), 'admin')
       order by email
     )
   );
@@ -67,7 +67,7 @@ begin
   if v_role is null then
     return private.refusal('not_found', 'That person is not a member.');
   end if;
-  if 'owner' in (v_role, p_new_role) and not private.has_role(p_account_id, auth.uid(), 'owner') then
+  if 'owner' in (v_role, p_new_role) and not private.has_role(p_account_id, private.caller(), 'owner') then
     return private.denied();
   end if;
   if v_role = 'owner'
@@ -94,7 +94,7 @@ as $$
 declare
   v_answer jsonb := private.team_refusal(
     p_account_id,
-    case when p_user_id = auth.uid() then 'owner' else 'admin' end::public.account_role
+    case when p_user_id = private.caller() then 'owner' else 'admin' end::public.account_role
   );
 begin
   if v_answer is not null then
@@ -132,7 +132,7 @@ declare
   v_answer jsonb := coalesce(
     private.team_refusal(
       p_account_id,
-      case when p_user_id = auth.uid() then 'viewer' else 'admin' end::public.account_role
+      case when p_user_id = private.caller() then 'viewer' else 'admin' end::public.account_role
     ),
     private.member_refusal(p_account_id, p_user_id, null)
   );
@@ -173,7 +173,7 @@ begin
   update public.memberships
   set role = case when user_id = p_user_id then 'owner' else 'admin' end::public.account_role
   where account_id = p_account_id
-    and user_id in (p_user_id, auth.uid());
+    and user_id in (p_user_id, private.caller());
 
   return '{"ok": true}';
 end $$;

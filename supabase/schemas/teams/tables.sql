@@ -13,7 +13,8 @@ create table private.invitations (
 call private.protect('private.invitations');
 
 -- The orders that paid for a grant of moved credits, so that a refund or a chargeback can follow them. There is one,
--- or none for credits that were added without an order. A grant from version 1 can have several.
+-- or none for credits that were added without an order. It has several if it came from version 1, or if
+-- other orders' credits were taken in its place; see private.lots_of.
 create table private.moved_grants (
   grant_id bigint primary key,
   account_id uuid not null references public.accounts,

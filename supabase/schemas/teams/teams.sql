@@ -3,28 +3,27 @@
 -- Locks a team. Returns why the caller may not act on it with this role, or null if they may.
 create function private.team_refusal(p_account_id uuid, p_role public.account_role)
 returns jsonb
-language plpgsql set search_path = ''
+language sql set search_path = ''
 as $$
-begin
-  if private.session_refusal() is not null then
-    return private.session_refusal();
-  end if;
+  select coalesce(
+    private.role_refusal(p_account_id, private.caller(), p_role),
+    case
+      when (select kind from public.accounts where id = p_account_id) <> 'team'
+        then private.refusal('invalid_request', 'A personal account is not a team. Create a team first.')
+    end
+  )
+$$;
 
-  -- The role is checked before the lock so that a stranger never takes it, and again after it because the
-  -- role may have changed during the wait.
-  if private.has_role(p_account_id, auth.uid(), p_role) then
-    perform private.lock_accounts(p_account_id);
-  end if;
-  if not private.has_role(p_account_id, auth.uid(), p_role) then
-    return private.denied();
-  end if;
-
-  if (select kind from public.accounts where id = p_account_id) <> 'team' then
-    return private.refusal('invalid_request', 'A personal account is not a team. Create a team first.');
-  end if;
-
-  return null;
-end $$;
+-- Returns a refusal if a user is in as many teams as one can be, counting deleted ones that can be restored.
+create function private.teams_refusal(p_user_id uuid)
+returns jsonb
+language sql set search_path = ''
+as $$
+  select private.cap_refusal('teams', count(*))
+  from public.memberships
+  where user_id = p_user_id
+    and account_id <> p_user_id
+$$;
 
 -- Returns why a team's name is not valid, or null if it is.
 create function private.team_name_refusal(p_name text)
@@ -37,25 +36,26 @@ as $$
   end
 $$;
 
--- Creates a team that the caller owns. A user can create 20 a day.
+-- Creates a team that the caller owns.
 create function public.create_team(p_name text)
 returns jsonb
 language plpgsql security definer set search_path = ''
 as $$
 declare
-  v_answer jsonb := coalesce(private.buyer_refusal(auth.uid(), auth.uid()), private.team_name_refusal(p_name));
+  v_user_id uuid := private.caller();
+  v_answer jsonb := coalesce(
+    private.buyer_refusal(v_user_id, v_user_id),
+    private.team_name_refusal(p_name),
+    private.teams_refusal(v_user_id),
+    private.limit_refusal('new_teams', v_user_id)
+  );
   v_id uuid := gen_random_uuid();
 begin
   if v_answer is not null then
     return v_answer;
   end if;
 
-  v_answer := private.count_request(auth.uid(), 'new_teams', 20, 86400, private.now());
-  if v_answer ? 'code' then
-    return v_answer;
-  end if;
-
-  perform private.open_account(v_id, 'team', trim(p_name), 'active', auth.uid());
+  perform private.open_account(v_id, 'team', trim(p_name), 'active', v_user_id);
   return jsonb_build_object('ok', true, 'id', v_id);
 end $$;
 call private.allow('public.create_team', 'authenticated');
@@ -97,9 +97,7 @@ begin
   set deleted_at = private.now()
   where id = p_account_id;
 
-  delete from private.invitations where account_id = p_account_id;
-  perform private.stop_top_up(p_account_id, false);
-  perform private.end_subscription(p_account_id, 'period_end');
+  perform private.stop_account(p_account_id, 'period_end');
 
   return '{"ok": true}';
 end $$;
@@ -113,7 +111,7 @@ as $$
   select a.id, a.name, a.deleted_at + interval '720 hours'
   from public.accounts a
   join public.memberships m on m.account_id = a.id
-  where m.user_id = auth.uid()
+  where m.user_id = (select private.caller())
     and m.role = 'owner'
     and a.kind = 'team'
     and a.deleted_at > private.now() - interval '720 hours'
@@ -124,10 +122,13 @@ create function public.list_deleted_teams()
 returns jsonb
 language sql security definer set search_path = ''
 as $$
-  select jsonb_build_object(
-    'ok', true,
-    'items', array(select to_jsonb(t) from private.restorable_teams() t order by name)
-  )
+  select case
+    when private.caller() is null then private.denied()
+    else jsonb_build_object(
+      'ok', true,
+      'items', array(select to_jsonb(t) from private.restorable_teams() t order by name)
+    )
+  end
 $$;
 call private.allow('public.list_deleted_teams', 'authenticated');
 
@@ -136,19 +137,33 @@ create function public.restore_team(p_account_id uuid)
 returns jsonb
 language plpgsql security definer set search_path = ''
 as $$
+declare
+  v_answer jsonb;
 begin
+  if private.caller() is null then
+    return private.denied();
+  end if;
+
   perform private.lock_accounts(id)
   from private.restorable_teams()
   where id = p_account_id;
 
-  update public.accounts
-  set deleted_at = null
-  where id = p_account_id
-    and id in (select id from private.restorable_teams());
-
-  return case
-    when found then '{"ok": true}'
-    else private.refusal('not_found', 'You own no such team that was deleted in the last 30 days.')
+  v_answer := case
+    when p_account_id is null or p_account_id not in (select id from private.restorable_teams())
+      then private.refusal('not_found', 'You own no such team that was deleted in the last 30 days.')
+    -- Or its credits could be spent between the payment and the refund.
+    when private.awaits_refund(p_account_id)
+      then private.refusal('invalid_request', 'A payment for this team is being refunded. Restore it after that.')
+    else private.limit_refusal('restores', private.caller())
   end;
+  if v_answer is not null then
+    return v_answer;
+  end if;
+
+  update public.accounts set deleted_at = null where id = p_account_id;
+  -- Its plan's months waited while it was deleted.
+  update public.credit_balances set next_due_at = '-infinity' where account_id = p_account_id;
+
+  return '{"ok": true}';
 end $$;
 call private.allow('public.restore_team', 'authenticated');

@@ -1,15 +1,37 @@
 -- Transfers of credits between accounts.
 
--- Sorts what a transfer draws by where it came from, in the order drawn.
-create function private.lots_of(p_draws jsonb)
+-- The orders that paid for a grant.
+create function private.orders_of(p_grant_id bigint)
+returns uuid[]
+language plpgsql stable set search_path = ''
+as $$
+begin
+  return coalesce(
+    (select order_ids from private.moved_grants where grant_id = p_grant_id),
+    (select array_remove(array[order_id], null) from public.credit_grants where id = p_grant_id)
+  );
+end $$;
+
+-- Sorts what a transfer draws by the orders that it answers for, in the order drawn.
+-- A reversal can take other orders' credits in place of its own, as when those are on hold. If its own then come back
+-- and are moved, they answer for those orders too, or reversing one of them would find nothing to follow.
+create function private.lots_of(p_draws jsonb, p_account_id uuid default null)
 returns setof private.lot
 language sql stable set search_path = ''
 as $$
-  select coalesce(m.order_ids, array_remove(array[g.order_id], null)), g.unit_value, g.currency, sum(d.amount)
-  from private.each_draw(p_draws) d
-  -- `limit 1` keeps these index lookups for each draw, where a join might scan every grant.
-  cross join lateral (select * from public.credit_grants where id = d.grant_id limit 1) g
-  left join lateral (select * from private.moved_grants where grant_id = d.grant_id limit 1) m on true
+  with stand_ins as materialized (
+    select array_agg(distinct c.order_id) as taken_for, array_agg(distinct other_id) as order_ids
+    from private.clawbacks c, private.each_draw(c.draws) d, unnest(private.orders_of(d.grant_id)) other_id
+    where c.account_id = p_account_id
+      and not c.is_reward
+      and other_id <> c.order_id
+  )
+  select
+    case when own && s.taken_for then array(select distinct unnest(own || s.order_ids) order by 1) else own end,
+    g.unit_value, g.currency, sum(d.amount)
+  from stand_ins s, private.each_draw(p_draws) d, private.orders_of(d.grant_id) own,
+    -- `limit 1` keeps this an index lookup for each draw, where a join might scan every grant.
+    lateral (select * from public.credit_grants where id = d.grant_id limit 1) g
   group by 1, 2, 3
   order by min(d.place)
 $$;
@@ -51,7 +73,7 @@ begin
 end $$;
 
 -- A reversal visits every account that its order's credits reached, and must end within a request's time.
-create function private.spread_refusal(p_draws jsonb, p_to_id uuid)
+create function private.spread_refusal(p_lots private.lot[], p_to_id uuid)
 returns jsonb
 language sql set search_path = ''
 as $$
@@ -60,7 +82,7 @@ as $$
     'The credits of one purchase can be moved to at most 500 accounts.',
     '{"retry_after": null}'
   )
-  from private.lots_of(p_draws) lot, unnest(lot.order_ids) order_id, private.moved_to(order_id) reached
+  from (select distinct unnest(order_ids) as id from unnest(p_lots)) orders, private.moved_to(orders.id) reached
   where cardinality(reached) >= 500
     and p_to_id <> all (reached)
   limit 1
@@ -87,6 +109,7 @@ declare
   v_to private.wallet;
   v_movable numeric;
   v_draws jsonb;
+  v_lots private.lot[];
   v_entry_id bigint;
 begin
   if v_answer is not null then
@@ -130,7 +153,8 @@ begin
   end if;
 
   v_draws := private.slice_draws(v_draws, 0, p_amount);
-  v_answer := private.spread_refusal(v_draws, p_to_id);
+  v_lots := array(select lot from private.lots_of(v_draws, p_from_id) lot);
+  v_answer := private.spread_refusal(v_lots, p_to_id);
   if v_answer is not null then
     return v_answer;
   end if;
@@ -145,7 +169,7 @@ begin
     p_user_id => p_user_id
   );
 
-  perform private.receive_credits(p_to_id, lot, p_from_id, p_user_id) from private.lots_of(v_draws) lot;
+  perform private.receive_credits(p_to_id, lot, p_from_id, p_user_id) from unnest(v_lots) lot;
   perform private.tidy(p_to_id, v_to.now);
   return private.receipt_of(v_entry_id);
 end $$;

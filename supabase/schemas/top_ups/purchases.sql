@@ -34,14 +34,38 @@ begin
   );
 end $$;
 
+-- When an account may next try a top-up, if too many of its latest were declined or called off; or else null.
+create function private.top_ups_blocked_until(p_account_id uuid)
+returns timestamptz
+language plpgsql stable set search_path = ''
+as $$
+declare
+  v_limit private.limits := private.find_limit('unpaid_top_ups');
+begin
+  return (
+    select created_at + v_limit.period
+    from public.orders
+    where account_id = p_account_id
+      and kind = 'top_up'
+      and status in ('failed', 'cancelled')
+      and created_at > (select private.now()) - v_limit.period
+    order by created_at desc
+    offset v_limit.most - 1
+    limit 1
+  );
+end $$;
+
 -- Orders the pack and queues its payment, if the account's rule calls for a top-up now.
-create function private.start_top_up(p_account_id uuid)
+-- `p_shortfall` is what a refused request lacked. That calls for one at any balance, if the month's can cover it.
+create function private.start_top_up(p_account_id uuid, p_shortfall numeric default null)
 returns void
 language plpgsql set search_path = ''
 as $$
 declare
   v_month timestamptz := date_trunc('month', private.now(), 'UTC');
   v_rule public.top_ups;
+  v_left integer;
+  v_waits_until timestamptz;
   v_order public.orders;
 begin
   select t.* into v_rule
@@ -50,10 +74,9 @@ begin
   join public.accounts a on a.id = t.account_id
   where t.account_id = p_account_id
     and t.enabled
-    and t.armed
     and t.paused_reason is null
     and t.payment_method_id is not null
-    and b.balance < t.level
+    and (p_shortfall is not null or (t.armed and b.balance < t.level))
     and a.status = 'active'
     and a.deleted_at is null;
   if not found then
@@ -70,19 +93,28 @@ begin
     return;
   end if;
 
-  if v_rule.monthly_limit <= (
+  v_left := v_rule.monthly_limit - (
     select count(*)
     from public.orders
     where account_id = p_account_id
       and kind = 'top_up'
       and status = 'paid'
       and created_at >= v_month
-  ) then
+  );
+  v_waits_until := case
+    when v_left <= 0 then private.add_months(v_month, 1)
+    else private.top_ups_blocked_until(p_account_id)
+  end;
+  if v_waits_until is not null then
     update public.top_ups
-    set waits_until = private.add_months(v_month, 1)
+    set waits_until = v_waits_until
     where account_id = p_account_id
-      and waits_until is null;
+      and waits_until is distinct from v_waits_until;
+    return;
+  end if;
 
+  if v_left * v_rule.credits - p_shortfall < (select debt from public.credit_balances where account_id = p_account_id)
+  then
     return;
   end if;
 
@@ -109,7 +141,7 @@ begin
   perform private.enqueue('top_up', jsonb_build_object('order_id', v_order.id), 'top_up:' || v_order.id);
 end $$;
 
--- Starts the top-ups that the monthly limit put off, once the next month has begun.
+-- Starts the top-ups that a limit put off, once it has room again.
 create function private.start_waiting_top_ups(p_limit integer)
 returns void
 language plpgsql set search_path = ''

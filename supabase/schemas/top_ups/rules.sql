@@ -12,7 +12,7 @@ returns jsonb
 language plpgsql security definer set search_path = ''
 as $$
 declare
-  v_answer jsonb := coalesce(private.buyer_refusal(p_account_id, auth.uid()), private.amount_refusal(p_level));
+  v_answer jsonb := coalesce(private.buyer_refusal(p_account_id, private.caller()), private.amount_refusal(p_level));
   v_pack public.packs := (select p from public.packs p where id = p_pack_id and not archived);
 begin
   if v_answer is not null then
@@ -33,6 +33,9 @@ begin
       'The level cannot be more than the pack''s credits, or a top-up might not lift the balance above it.'
     );
   end if;
+  if private.top_ups_blocked_until(p_account_id) is not null then
+    return private.over_limit('unpaid_top_ups', private.top_ups_blocked_until(p_account_id));
+  end if;
 
   insert into public.top_ups (account_id)
   values (p_account_id)
@@ -46,7 +49,7 @@ begin
       level = p_level,
       pack_id = p_pack_id,
       monthly_limit = p_monthly_limit,
-      consented_by = auth.uid(),
+      consented_by = private.caller(),
       consented_at = private.now(),
       price = v_pack.price,
       currency = (select currency from public.settings),
@@ -80,10 +83,9 @@ as $$
       paused_reason = null
   where account_id = p_account_id;
 
-  select private.enqueue('forget_card', jsonb_build_object('payment_method_id', payment_method_id))
+  select private.release_card(p_account_id, payment_method_id)
   from public.top_ups
   where account_id = p_account_id
-    and payment_method_id is not null
     and p_forget_card;
 
   update public.top_ups
@@ -98,9 +100,11 @@ create function public.disable_top_up(p_account_id uuid, p_forget_card boolean d
 returns jsonb
 language plpgsql security definer set search_path = ''
 as $$
+declare
+  v_answer jsonb := private.role_refusal(p_account_id, private.caller(), 'admin');
 begin
-  if not private.has_role(p_account_id, auth.uid(), 'admin') then
-    return private.denied();
+  if v_answer is not null then
+    return v_answer;
   end if;
 
   perform private.stop_top_up(p_account_id, p_forget_card);
@@ -108,44 +112,61 @@ begin
 end $$;
 call private.allow('public.disable_top_up', 'authenticated');
 
+-- Checks that a user may save a card for an account, and returns what the app needs to open the page for it.
+create function public.start_card_setup(p_account_id uuid, p_user_id uuid)
+returns jsonb
+language sql security definer set search_path = ''
+as $$
+  select coalesce(
+    private.buyer_refusal(p_account_id, p_user_id),
+    private.limit_refusal('card_setups', p_user_id),
+    private.buyer_json(p_account_id)
+  )
+$$;
+call private.allow('public.start_card_setup', 'service_role');
+
 -- Records the card that a setup checkout saved. The latest checkout wins, and a repeat changes nothing.
+-- `p_user_id` opened the checkout, and may have left the account since.
 create function public.sync_card(
   p_customer_id text,
   p_payment_method_id text,
   p_card jsonb,
-  p_started_at timestamptz
+  p_started_at timestamptz,
+  p_user_id uuid default null
 )
 returns jsonb
 language plpgsql security definer set search_path = ''
 as $$
 declare
   v_account_id uuid := (select account_id from private.customers where customer_id = p_customer_id);
+  v_is_deleted boolean := (private.lock_wallet(v_account_id)).is_deleted;
+  v_before public.top_ups := (select t from public.top_ups t where account_id = v_account_id);
 begin
   if v_account_id is null then
     return private.refusal('not_found', 'That customer is not ours.');
   end if;
 
-  perform private.lock_wallet(v_account_id);
+  if not private.keep_card(v_account_id, p_payment_method_id, coalesce(p_user_id, v_before.consented_by))
+    or (p_payment_method_id = v_before.payment_method_id and p_started_at <= v_before.card_saved_at)
+  then
+    return '{"ok": true}';
+  end if;
+  if v_is_deleted or p_started_at < v_before.card_saved_at then
+    perform private.release_card(v_account_id, p_payment_method_id);
+    return '{"ok": true}';
+  end if;
 
-  insert into public.top_ups (account_id)
-  values (v_account_id)
-  on conflict do nothing;
-
-  update public.top_ups
+  insert into public.top_ups as t (account_id, payment_method_id, card, card_saved_at)
+  values (v_account_id, p_payment_method_id, p_card, p_started_at)
+  on conflict (account_id) do update
   set payment_method_id = p_payment_method_id,
       card = p_card,
       card_saved_at = p_started_at,
-      armed = armed or paused_reason is not null,
-      paused_reason = case when paused_reason not in ('declined', 'authentication_required') then paused_reason end
-  where account_id = v_account_id
-    and (
-      card_saved_at is null
-      or card_saved_at < p_started_at
-      or (card_saved_at = p_started_at and payment_method_id <> p_payment_method_id)
-    );
-  if found then
-    perform private.start_top_up(v_account_id);
-  end if;
+      armed = t.armed or t.paused_reason is not null,
+      paused_reason = case when t.paused_reason not in ('declined', 'authentication_required') then t.paused_reason end;
+
+  perform private.release_card(v_account_id, nullif(v_before.payment_method_id, p_payment_method_id));
+  perform private.start_top_up(v_account_id);
 
   return '{"ok": true}';
 end $$;

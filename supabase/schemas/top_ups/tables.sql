@@ -15,8 +15,7 @@ create table public.top_ups (
   credits numeric(21, 6),
   -- False from a top-up until the balance has been above the level again.
   armed boolean not null default true,
-  -- Set when the monthly limit stopped a top-up. An empty account has no spend that could start it again,
-  -- so cron starts it next month.
+  -- Set when a limit stopped a top-up. An idle account has no spend that could start it again, so cron does.
   waits_until timestamptz,
   paused_reason text check (paused_reason in ('declined', 'authentication_required', 'chargeback', 'pack_changed')),
   payment_method_id text,

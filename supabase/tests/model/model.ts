@@ -90,7 +90,7 @@ export class Wallet {
   }
 
   add(amount, { isPaid = false, expiresAt = Infinity } = {}) {
-    const grant = { left: amount, isPaid, expiresAt };
+    const grant = { left: amount, isPaid, expiresAt, payments: new Set() };
     this.grants.push(grant);
     this.settleUp();
     return grant;
@@ -137,7 +137,7 @@ export class Wallet {
 
   buy(credits) {
     const payment = { credits, grant: this.add(credits, { isPaid: true }), claims: new Map() };
-    payment.grant.payment = payment;
+    payment.grant.payments.add(payment);
     this.payments.push(payment);
     return payment;
   }
@@ -151,8 +151,8 @@ export class Wallet {
   reverse(payment, percent) {
     const change = Math.round((payment.credits * percent) / 100) - sum([...payment.claims.values()], claimed);
     const other = this.world.wallets.find((wallet) => wallet !== this);
-    const own = this.grants.filter((grant) => grant.payment === payment);
-    const moved = other.grants.filter((grant) => grant.payment === payment);
+    const own = this.grants.filter((grant) => grant.payments.has(payment));
+    const moved = other.grants.filter((grant) => grant.payments.has(payment));
     const [here, there] = [this.claimFor(payment), other.claimFor(payment)];
 
     if (change > 0) {
@@ -200,16 +200,31 @@ export class Wallet {
     for (const claim of this.claims) Object.assign(claim, { debt: 0, forgiven: claim.forgiven + claim.debt });
   }
 
+  /** The payments that credits answer for once they are moved: their own, and any that stood in for those. */
+  answerFor(grant) {
+    const standIns = this.world.wallets
+      .flatMap((wallet) => wallet.payments)
+      .flatMap((payment) =>
+        (payment.claims.get(this)?.draws ?? [])
+          .flatMap((draw) => (draw.amount > 0 ? [...draw.grant.payments] : []))
+          .filter((other) => other !== payment)
+          .map((other) => ({ payment, other })),
+      );
+    const isOwed = standIns.some(({ payment }) => grant.payments.has(payment));
+    return new Set([...grant.payments, ...(isOwed ? standIns.map(({ other }) => other) : [])]);
+  }
+
   /** False if there are too few purchased credits. */
   transfer(to, amount) {
     if (sum(this.paidGrants, (grant) => grant.left) < amount) return false;
     for (const { grant: from, amount: part } of take(this.paidGrants, amount)) {
-      // What is moved from one payment is kept together.
-      let grant = to.grants.find(({ isMoved, payment }) => isMoved && payment === from.payment);
+      // What is moved from the same payments is kept together.
+      const payments = this.answerFor(from);
+      let grant = to.grants.find(
+        (one) => one.isMoved && one.payments.symmetricDifference(payments).size === 0,
+      );
       if (!grant)
-        to.grants.push(
-          (grant = { left: 0, isMoved: true, isPaid: true, expiresAt: Infinity, payment: from.payment }),
-        );
+        to.grants.push((grant = { left: 0, isMoved: true, isPaid: true, expiresAt: Infinity, payments }));
       grant.left += part;
     }
     to.settleUp();

@@ -3,6 +3,7 @@ import { cookies } from 'next/headers';
 import { z } from 'zod';
 import { noteSignUp } from '@/lib/accounts/auth';
 import { REFERRAL_COOKIE } from '@/lib/accounts/cookies';
+import { text } from '@/lib/http/fields';
 import { localPath, siteUrl } from '@/lib/http/redirects';
 import { route } from '@/lib/http/route';
 import { call } from '@/lib/supabase/call';
@@ -11,7 +12,7 @@ import { cookieClient } from '@/lib/supabase/clients';
 /** Where mail links (a token hash) and Google or GitHub (a code) come back to. */
 export const GET = route({
   access: 'public',
-  input: z.object({ code: z.string(), token_hash: z.string(), type: z.string(), next: z.string() }).partial(),
+  input: z.object({ code: text(2000), token_hash: text(2000), type: text(40), next: text(4000) }).partial(),
   async run({ code, token_hash, type, next }, _, headers) {
     const db = await cookieClient();
     let answer: AuthResponse | undefined;

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { findSession } from '@/lib/accounts/session';
+import { countLimit } from '@/lib/http/limit';
 import { siteUrl } from '@/lib/http/redirects';
 import { route } from '@/lib/http/route';
 import { log } from '@/lib/log';
@@ -10,11 +11,12 @@ import { syncSubscription } from '@/lib/payments/stripe/sync-subscription';
 /** Back from Stripe's portal or from saving a card: show the result without waiting for the webhook. */
 export const GET = route({
   access: 'public',
-  input: z.object({ checkout_id: z.string().optional() }),
+  input: z.object({ checkout_id: z.string().max(300).optional() }),
   async run({ checkout_id }) {
     try {
       const session = await findSession();
       const payer = session && (await authorizeBilling(session));
+      if (payer) await countLimit('billing_requests', session);
       if (payer && checkout_id) await syncCheckout(checkout_id);
       if (payer?.subscription_id) await syncSubscription(payer.subscription_id);
     } catch (error) {

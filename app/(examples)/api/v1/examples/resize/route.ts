@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { MAX_UPLOAD_BYTES } from '@/app/(examples)/_resize/limits';
+import { inTurn } from '@/app/(examples)/_resize/queue';
 import { checkRaster, MAX_SIDE, resize } from '@/app/(examples)/_resize/resize';
 import { withCredits } from '@/lib/credits/with-credits';
 import { whole } from '@/lib/http/fields';
@@ -15,8 +16,8 @@ export const POST = withCredits(
       return { bytes: file.size };
     },
   },
-  async ({ input: { file, width } }) => {
-    const image = await resize(file, width);
+  async ({ input: { file, width }, userId }) => {
+    const image = await inTurn(userId, () => resize(file, width));
     return new Response(new Uint8Array(image), { headers: { 'Content-Type': 'image/webp' } });
   },
 );

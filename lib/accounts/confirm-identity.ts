@@ -1,0 +1,35 @@
+import 'server-only';
+import { z } from 'zod';
+import type { Caller } from '@/lib/http/caller';
+import { countLimit } from '@/lib/http/limit';
+import { Refusal } from '@/lib/http/refusal';
+import { call } from '@/lib/supabase/call';
+import { serviceClient } from '@/lib/supabase/clients';
+import { checkAuth } from './auth';
+import { RECENT_SIGN_IN_MINUTES } from './schemas';
+
+const signIn = z.object({ email: z.string().nullable(), signed_in_at: z.string().nullable() });
+
+/**
+ * Keeps someone who finds a signed-in browser from taking the account over. It takes the password or, since users of
+ * Google, GitHub and mail links have none, a recent sign-in.
+ */
+export async function confirmIdentity(caller: Caller, password: string | undefined): Promise<void> {
+  const { email, signed_in_at } = await call(caller.db, 'get_sign_in', {}, signIn);
+  if (!password || !email) {
+    if (signed_in_at && Date.now() - Date.parse(signed_in_at) < RECENT_SIGN_IN_MINUTES * 60_000) return;
+    throw Refusal.field(
+      'current_password',
+      `You signed in more than ${RECENT_SIGN_IN_MINUTES} minutes ago. Enter your current password, or sign in again.`,
+    );
+  }
+
+  await countLimit('password_checks', caller);
+  // A client of its own, so that the browser's session stays as it is. Auth asks the service for no CAPTCHA.
+  const { auth } = serviceClient();
+  const answer = await auth.signInWithPassword({ email, password });
+  if (answer.error?.code === 'invalid_credentials')
+    throw Refusal.field('current_password', 'That is not your current password.');
+  checkAuth(answer);
+  await auth.signOut({ scope: 'local' });
+}

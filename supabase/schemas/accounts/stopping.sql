@@ -1,0 +1,46 @@
+-- What stops when an account is deleted, whether or not it can be restored.
+
+-- Stops all that could still charge or mail for a deleted account. Its subscription ends `now` or at `period_end`.
+create function private.stop_account(p_account_id uuid, p_when text)
+returns void
+language sql set search_path = ''
+as $$
+  select private.stop_top_up(p_account_id, p_when = 'now'), private.end_subscription(p_account_id, p_when);
+
+  select private.enqueue('close_checkout', jsonb_build_object('checkout_id', checkout_id), 'close:' || checkout_id)
+  from public.orders
+  where account_id = p_account_id
+    and status = 'open'
+    and checkout_id is not null;
+
+  delete from private.invitations where account_id = p_account_id;
+
+  delete from private.jobs
+  where kind = 'mail'
+    and payload -> 'about' ? p_account_id::text;
+$$;
+
+-- Queues a refund of a payment that arrived for a deleted account, such as a bank debit that was under way.
+create function private.refund_if_deleted(p_order public.orders, p_payment_id text)
+returns void
+language sql set search_path = ''
+as $$
+  select private.enqueue('refund', jsonb_build_object('payment_id', p_payment_id), 'refund:' || p_order.id)
+  from public.accounts
+  where id = p_order.account_id
+    and deleted_at is not null
+    and p_payment_id is not null
+$$;
+
+-- Whether such a refund has yet to be made.
+create function private.awaits_refund(p_account_id uuid)
+returns boolean
+language sql stable set search_path = ''
+as $$
+  select exists (
+    select
+    from public.orders o
+    join private.jobs j on j.key = 'refund:' || o.id and j.finished_at is null
+    where o.account_id = p_account_id
+  )
+$$;

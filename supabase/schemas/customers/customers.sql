@@ -1,0 +1,159 @@
+-- An account's customer at the payment provider, and keeping its address and name up to date.
+
+-- Returns the account's Stripe customer id, or null.
+create function private.customer_of(p_account_id uuid)
+returns text
+language sql stable set search_path = ''
+as $$
+  select customer_id from private.customers where account_id = p_account_id and provider = 'stripe'
+$$;
+
+-- Keeps the first customer that is made for an account, and returns that one.
+create function public.set_customer(p_account_id uuid, p_customer_id text)
+returns jsonb
+language sql security definer set search_path = ''
+as $$
+  insert into private.customers (account_id, customer_id)
+  values (p_account_id, p_customer_id)
+  on conflict do nothing;
+
+  select jsonb_build_object('ok', true, 'customer_id', private.customer_of(p_account_id))
+$$;
+call private.allow('public.set_customer', 'service_role');
+
+-- Returns what the app needs to open a page at the provider for an account.
+create function private.buyer_json(p_account_id uuid)
+returns jsonb
+language sql stable set search_path = ''
+as $$
+  select jsonb_build_object(
+    'ok', true,
+    'account_id', p_account_id,
+    'customer_id', private.customer_of(p_account_id),
+    'name', private.account_label(p_account_id),
+    'email', (select email from public.profiles where id = private.first_owner(p_account_id)),
+    'currency', currency,
+    'automatic_tax', automatic_tax,
+    'collect_tax_ids', collect_tax_ids,
+    'allow_promotion_codes', allow_promotion_codes,
+    'invoice_packs', invoice_packs
+  )
+  from public.settings
+$$;
+
+-- Returns an account's present details, for the job that sends them to the provider.
+create function public.get_buyer(p_account_id uuid)
+returns jsonb
+language sql security definer set search_path = ''
+as $$
+  select private.buyer_json(p_account_id)
+$$;
+call private.allow('public.get_buyer', 'service_role');
+
+-- Checks that a user may open the provider's portal, and returns the customer.
+-- A suspended account may, to cancel and to reach its invoices.
+create function public.start_portal(p_account_id uuid, p_user_id uuid)
+returns jsonb
+language plpgsql security definer set search_path = ''
+as $$
+declare
+  v_answer jsonb := coalesce(
+    private.role_refusal(p_account_id, p_user_id, 'admin'),
+    private.limit_refusal('billing_requests', p_user_id)
+  );
+begin
+  if v_answer is not null then
+    return v_answer;
+  end if;
+
+  update private.customers set portal_user_id = p_user_id where account_id = p_account_id;
+  if not found then
+    return private.refusal('invalid_request', 'There is nothing to manage until the first purchase.');
+  end if;
+
+  return private.buyer_json(p_account_id);
+end $$;
+call private.allow('public.start_portal', 'service_role');
+
+-- Queues a job that sends the provider the account's address or, given its former name, its name.
+-- The job replaces a name only if it is still that one, since a buyer may have given a legal name at checkout.
+create function private.queue_customer_update(p_account_id uuid, p_former_name text default null)
+returns void
+language plpgsql set search_path = ''
+as $$
+declare
+  v_key text := format('customer:%s:%s', p_account_id, p_former_name is null);
+  v_limit private.limits := private.find_limit('customer_updates');
+begin
+  if private.customer_of(p_account_id) is null or private.first_owner(p_account_id) is null then
+    return;
+  end if;
+
+  -- A job that is running has read the details already, so it must not stand in for this one.
+  update private.jobs set key = null where key = v_key and finished_at is null and is_leased;
+
+  perform private.enqueue(
+    'update_customer',
+    -- As a hash, because the job's row outlives the user.
+    jsonb_build_object(
+      'account_id', p_account_id,
+      'former_name', encode(sha256(convert_to(p_former_name, 'UTF8')), 'hex')
+    ),
+    v_key,
+    case when (private.count_limit(v_limit.name, p_account_id)).used > v_limit.most then v_limit.period else '0' end
+  );
+end $$;
+
+-- Follows a change of a user's address or name.
+create function private.on_profile_changed()
+returns trigger
+language plpgsql security definer set search_path = ''
+as $$
+declare
+  v_former_name text := coalesce(nullif(old.name, ''), old.email);
+begin
+  perform private.queue_customer_update(account_id)
+  from public.memberships
+  where user_id = new.id
+    and new.email is distinct from old.email
+    and private.first_owner(account_id) = new.id;
+
+  if v_former_name <> private.user_label(new.id) then
+    perform private.queue_customer_update(new.id, v_former_name);
+  end if;
+
+  return null;
+end $$;
+
+create trigger update_customer after update of email, name on public.profiles
+  for each row execute function private.on_profile_changed();
+
+-- Follows a change of a team's name.
+create function private.on_team_renamed()
+returns trigger
+language plpgsql security definer set search_path = ''
+as $$
+begin
+  perform private.queue_customer_update(new.id, old.name);
+  return null;
+end $$;
+
+create trigger update_customer after update of name on public.accounts
+  for each row when (new.name <> old.name) execute function private.on_team_renamed();
+
+-- Follows a member's leaving or change of role: their cards may have to go, and receipts to a new owner.
+create function private.on_membership_changed()
+returns trigger
+language plpgsql security definer set search_path = ''
+as $$
+begin
+  perform private.remove_orphan_cards(old.account_id);
+  if (old.role = 'owner') <> coalesce(new.role = 'owner', false) then
+    perform private.queue_customer_update(old.account_id);
+  end if;
+
+  return null;
+end $$;
+
+create trigger update_customer after update of role or delete on public.memberships
+  for each row execute function private.on_membership_changed();

@@ -1,0 +1,35 @@
+-- How often a customer may repeat each thing, and how many of it they may have. Edit the numbers here, and in
+-- docs/limits.md, which says whom each is counted for.
+
+-- A limit with a period is a rate, and one without is a cap on how many there are at once.
+-- `what` completes "The limit is 30 …".
+create view private.limits as
+select name, most, period, what
+from (
+  values
+    ('checkouts', 120, interval '1 hour', 'checkouts'),
+    ('checkouts_in_a_day', 300, '1 day', 'checkouts'),
+    ('order_checks', 300, '1 hour', 'checks of an order'),
+    ('billing_requests', 60, '1 hour', 'billing requests'),
+    ('plan_changes', 20, '1 day', 'changes of plan'),
+    ('card_setups', 10, '1 day', 'tries to save a card'),
+    ('unpaid_top_ups', 5, '1 day', 'top-ups that were not paid'),
+    ('customer_updates', 10, '1 hour', 'changes of billing details'),
+    ('failed_requests', 200, '10 minutes', 'failed requests'),
+    ('free_requests', 10000, '1 hour', 'free requests'),
+    ('open_holds', 5000, null, 'requests in progress'),
+    ('transfers', 300, '1 hour', 'transfers'),
+    ('exports', 60, '1 hour', 'exports'),
+    ('wrong_codes', 10, '1 hour', 'wrong codes'),
+    ('password_checks', 10, '1 hour', 'tries of your password'),
+    ('new_teams', 20, '1 day', 'new teams'),
+    ('teams', 200, null, 'teams for one user'),
+    ('restores', 10, '1 day', 'restored teams'),
+    ('members', 1000, null, 'members in a team'),
+    ('invitations', 100, '1 day', 'invitations'),
+    ('invitations_to_one', 5, '1 day', 'invitations to one address'),
+    ('keys', 100, null, 'keys that are not revoked'),
+    ('new_keys', 300, '1 day', 'new keys'),
+    ('alerts', 10, '1 day', 'alerts of one kind'),
+    ('notifications', 100, '1 day', 'notifications')
+) as limits (name, most, period, what);
