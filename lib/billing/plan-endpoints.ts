@@ -44,7 +44,7 @@ export const changePlan = endpoint({
 export const cancelPlan = endpoint({
   summary: 'Cancel at the end of the period, or now if its renewal is unpaid',
   access: 'user',
-  limit: 'billing_requests',
+  limit: 'cancellations',
   input: field.nothing,
   run: (_, caller) => atStripe(() => cancellation.cancelPlan(caller)),
 });

@@ -11,6 +11,8 @@ DROP POLICY "Users can read their own profile" ON "public"."profiles";
 
 DROP FUNCTION "private"."capacity_refusal"(private.wallet, private.offer, boolean);
 
+DROP FUNCTION "private"."count_requests"(uuid, jsonb, uuid, timestamp WITH time zone);
+
 DROP FUNCTION "private"."find_offer"(text, uuid, timestamp WITH time zone, integer);
 
 DROP FUNCTION "private"."guess_refusal"(uuid);
@@ -59,7 +61,7 @@ ALTER TABLE "private"."moved_grants"
 CREATE TABLE "private"."saved_cards" (
   "payment_method_id" text    NOT NULL,
   "account_id"        uuid    NOT NULL,
-  "saved_by"          uuid,
+  "saved_by"          uuid[]  NOT NULL DEFAULT '{}'::uuid[],
   "is_removed"        boolean NOT NULL DEFAULT false,
   CONSTRAINT "saved_cards_pkey" PRIMARY KEY (payment_method_id)
 );
@@ -71,7 +73,10 @@ ALTER TABLE "private"."account_terms"
   ADD COLUMN "perks_plan_id" uuid;
 
 ALTER TABLE "private"."customers"
-  ADD COLUMN "portal_user_id" uuid;
+  ADD COLUMN "portal_user_ids" uuid[] NOT NULL DEFAULT '{}'::uuid[];
+
+ALTER TABLE "private"."customers"
+  ADD COLUMN "portal_opened_at" timestamp WITH time zone;
 
 ALTER TABLE "public"."credit_holds"
   ADD COLUMN "quota_owner_id" uuid;
@@ -184,7 +189,14 @@ begin
     end if;
   end if;
 
-  v_rate := private.count_requests(p_wallet.id, p_offer.entitlements, p_api_key_id, p_wallet.now);
+  if p_offer.quota is not null then
+    perform private.lock_counters(p_offer.quota_owner_id);
+  end if;
+
+  v_rate := private.count_requests(
+    p_wallet.id, p_offer.entitlements, p_api_key_id, p_wallet.now,
+    case when p_user_id <> p_wallet.id then private.rate_owner(p_wallet.id, p_user_id) end
+  );
   if v_rate ? 'code' then
     v_refusal := v_rate;
   elsif p_offer.quota is not null then
@@ -306,6 +318,23 @@ CREATE OR REPLACE FUNCTION private.awaits_refund (
     join private.jobs j on j.key = 'refund:' || o.id and j.finished_at is null
     where o.account_id = p_account_id
   )
+$function$;
+
+CREATE OR REPLACE FUNCTION private.bases_of (
+  p_order public.orders
+)
+  RETURNS SETOF public.orders
+  LANGUAGE sql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+  select *
+  from public.orders base
+  where subscription_id = p_order.subscription_id
+    and period_end = p_order.period_end
+    -- Both can start at the same instant, but a change's months are always added later.
+    and (period_start, (select max(id) from private.plan_months where order_id = base.id))
+      < (p_order.period_start, (select max(id) from private.plan_months where order_id = p_order.id))
 $function$;
 
 CREATE OR REPLACE FUNCTION private.buyer_json (
@@ -538,6 +567,22 @@ begin
   end loop;
 end $function$;
 
+CREATE OR REPLACE FUNCTION private.close_checkouts (
+  p_account_id uuid,
+  p_user_id    uuid DEFAULT NULL::uuid
+)
+  RETURNS void
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  select private.enqueue('close_checkout', jsonb_build_object('checkout_id', checkout_id), 'close:' || checkout_id)
+  from public.orders
+  where account_id = p_account_id
+    and status = 'open'
+    and checkout_id is not null
+    and (p_user_id is null or user_id = p_user_id)
+$function$;
+
 CREATE OR REPLACE FUNCTION private.cost_of (
   p_order public.orders
 )
@@ -571,7 +616,6 @@ begin
     where account_id = p_hold.account_id
       and created_at >= v_counter.resets_at - v_limit.period
       and type = 'usage'
-      and amount < 0
     offset v_limit.most - 1
   ) then
     delete from private.counters where (owner_id, name) = (v_counter.owner_id, v_counter.name);
@@ -623,6 +667,64 @@ begin
     and value <> 0;
 
   return null;
+end $function$;
+
+CREATE OR REPLACE FUNCTION private.count_requests (
+  p_account_id uuid,
+  p_limits     jsonb,
+  p_api_key_id uuid,
+  p_now        timestamp with time zone,
+  p_owner_id   uuid                     DEFAULT NULL::uuid
+)
+  RETURNS jsonb
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  v_key_limit integer;
+  v_state jsonb;
+begin
+  if p_api_key_id is not null then
+    select requests_per_minute into v_key_limit from private.api_keys where id = p_api_key_id;
+    if v_key_limit is not null then
+      v_state := private.count_request(p_account_id, 'key:' || p_api_key_id, v_key_limit, 60, p_now);
+    end if;
+  end if;
+
+  if p_limits ? 'requests_per_minute' then
+    v_state := private.count_request(
+      coalesce(p_owner_id, p_account_id),
+      'requests_per_minute', (p_limits -> 'requests_per_minute')::integer, 60, p_now, v_state
+    );
+  end if;
+  if p_limits ? 'requests_per_hour' then
+    v_state := private.count_request(
+      coalesce(p_owner_id, p_account_id),
+      'requests_per_hour', (p_limits -> 'requests_per_hour')::integer, 3600, p_now, v_state
+    );
+  end if;
+  if p_limits ? 'requests_per_day' then
+    v_state := private.count_request(
+      coalesce(p_owner_id, p_account_id),
+      'requests_per_day', (p_limits -> 'requests_per_day')::integer, 86400, p_now, v_state
+    );
+  end if;
+
+  if v_state ? 'code' then
+    -- A longer window may be full too, and then that is how long there is to wait.
+    return v_state || jsonb_build_object('retry_after', (
+      select private.seconds_until(max(resets_at), p_now)
+      from private.counters
+      where owner_id in (p_account_id, p_owner_id)
+        and case
+          when name = 'key:' || p_api_key_id then used >= v_key_limit
+          when name = any (private.limit_names()) and owner_id = coalesce(p_owner_id, p_account_id)
+            then to_jsonb(used) >= p_limits -> name
+        end
+    ));
+  end if;
+
+  return coalesce(v_state, '{}');
 end $function$;
 
 CREATE OR REPLACE FUNCTION private.denied()
@@ -1113,7 +1215,10 @@ begin
   end if;
 
   if p_wallet.enforcement = 'enforce' and p_price > p_wallet.available then
-    perform private.start_top_up(p_wallet.id, p_shortfall => p_price - p_wallet.available);
+    -- Held credits may come back, and if they are spent, the level starts the top-up.
+    if p_price > p_wallet.balance then
+      perform private.start_top_up(p_wallet.id, p_shortfall => p_price - p_wallet.balance);
+    end if;
     return private.shortfall(p_price, p_wallet.available);
   end if;
 
@@ -1266,6 +1371,7 @@ begin
       where user_id = p_user_id
         and created_at > (select private.now()) - v_limit.period
         and kind <> 'admin'
+        and (kind = 'billing') = (p_kind = 'billing')
         and (v_limit.name = 'notifications' or (account_id = p_account_id and kind = p_kind and kind <> 'billing'))
     ) then
       return true;
@@ -1325,8 +1431,15 @@ CREATE OR REPLACE FUNCTION private.is_late_change (
     select
     from public.subscriptions
     where id = p_order.subscription_id
-      and p_order.period_end - p_order.period_start < interval '14 days'
       and p_order.period_start >= coalesce(trial_end, '-infinity')
+      and (
+        p_order.period_end - p_order.period_start < interval '14 days'
+        or (
+          p_order.amount_paid = 0
+          and p_order.price between 1 and (select minimum - 1 from public.currencies where code = p_order.currency)
+          and exists (select from private.bases_of(p_order))
+        )
+      )
   )
 $function$;
 
@@ -1370,14 +1483,18 @@ end $function$;
 CREATE OR REPLACE FUNCTION private.keep_card (
   p_account_id        uuid,
   p_payment_method_id text,
-  p_saved_by          uuid
+  VARIADIC            p_saved_by uuid[]
 )
   RETURNS boolean
   LANGUAGE sql
   SET search_path TO ''
   AS $function$
   insert into private.saved_cards (payment_method_id, account_id, saved_by)
-  values (p_payment_method_id, p_account_id, coalesce(p_saved_by, private.first_owner(p_account_id)))
+  values (
+    p_payment_method_id,
+    p_account_id,
+    coalesce(nullif(array_remove(p_saved_by, null), '{}'), array[private.first_owner(p_account_id)])
+  )
   on conflict do nothing;
 
   select private.remove_orphan_cards(p_account_id);
@@ -1435,6 +1552,16 @@ CREATE OR REPLACE FUNCTION private.lock_buyer (
   )
 $function$;
 
+CREATE OR REPLACE FUNCTION private.lock_counters (
+  p_owner_id uuid
+)
+  RETURNS void
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  select pg_advisory_xact_lock(hashtextextended('counters:' || p_owner_id, 0))
+$function$;
+
 CREATE OR REPLACE FUNCTION private.lock_order (
   p_order public.orders
 )
@@ -1483,6 +1610,17 @@ CREATE OR REPLACE FUNCTION private.lots_of (
     lateral (select * from public.credit_grants where id = d.grant_id limit 1) g
   group by 1, 2, 3
   order by min(d.place)
+$function$;
+
+CREATE OR REPLACE FUNCTION private.managers (
+  p_account_id uuid
+)
+  RETURNS uuid[]
+  LANGUAGE sql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+  select array(select user_id from public.memberships where account_id = p_account_id and role >= 'admin')
 $function$;
 
 CREATE OR REPLACE FUNCTION private.member_refusal (
@@ -1742,6 +1880,9 @@ CREATE OR REPLACE FUNCTION private.on_membership_changed()
   AS $function$
 begin
   perform private.remove_orphan_cards(old.account_id);
+  if old.user_id <> all (private.managers(old.account_id)) then
+    perform private.close_checkouts(old.account_id, old.user_id);
+  end if;
   if (old.role = 'owner') <> coalesce(new.role = 'owner', false) then
     perform private.queue_customer_update(old.account_id);
   end if;
@@ -1969,7 +2110,10 @@ CREATE OR REPLACE FUNCTION private.paid_plan (
   AS $function$
   select
     case
-      when o.period_end <= p_now and next_plan.monthly_credits < this_plan.monthly_credits then next_plan.id
+      when o.period_end <= p_now and (
+        next_plan.monthly_credits < this_plan.monthly_credits
+        or (next_plan.unlimited, next_plan.discount_percent) < (this_plan.unlimited, this_plan.discount_percent)
+      ) then next_plan.id
       else o.plan_id
     end,
     least(ends.at, case when o.period_end > p_now then o.period_end end)
@@ -1990,6 +2134,7 @@ CREATE OR REPLACE FUNCTION private.paid_plan (
     and o.reversed_share < 1
     and ends.at > p_now
     and not (p_for_perks and is_late and o.amount_paid = 0)
+    and not (p_for_perks and exists (select from private.bases_of(o) where reversed_share = 1 and amount_disputed > 0))
     and not exists (
       select
       from public.orders renewal
@@ -2092,9 +2237,8 @@ begin
     return null;
   end if;
 
-  -- The account's lock does not cover a counter that a user's accounts share, so it is read again under its own.
+  -- Read again, because another of the user's accounts may have used it since the offer was made.
   v_resets_at := private.quota_end(p_offer, p_now);
-  perform pg_advisory_xact_lock(hashtextextended(p_offer.quota_owner_id || private.quota_name(p_offer), 0));
   if not p_offer.is_quota_used_up
     and private.uses(p_offer.quota_owner_id, private.quota_name(p_offer), p_now) < (p_offer.quota -> 'limit')::integer
   then
@@ -2110,6 +2254,23 @@ begin
     ),
     v_resets_at
   );
+end $function$;
+
+CREATE OR REPLACE FUNCTION private.rate_owner (
+  p_account_id uuid,
+  p_user_id    uuid
+)
+  RETURNS uuid
+  LANGUAGE plpgsql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+begin
+  return case
+    when exists (select from public.orders where account_id = p_account_id and status = 'paid' and reversed_share < 1)
+      then p_account_id
+    else p_user_id
+  end;
 end $function$;
 
 CREATE OR REPLACE FUNCTION private.receive_credits (
@@ -2425,6 +2586,8 @@ CREATE OR REPLACE FUNCTION private.refund_if_deleted (
   where id = p_order.account_id
     and deleted_at is not null
     and p_payment_id is not null
+    -- A plan goes on while its renewal is not synced yet, so one that was paid earlier has been used.
+    and (p_order.kind <> 'plan' or p_order.paid_at >= deleted_at)
 $function$;
 
 CREATE OR REPLACE FUNCTION private.refundable (
@@ -2484,9 +2647,7 @@ begin
     from private.saved_cards c
     where account_id = p_account_id
       and not is_removed
-      and not exists (
-        select from public.memberships where account_id = p_account_id and user_id = c.saved_by and role >= 'admin'
-      )
+      and not c.saved_by <@ private.managers(p_account_id)
   loop
     v_pays_top_ups := exists (select from public.top_ups where account_id = p_account_id and payment_method_id = v_id);
     perform private.remove_card(p_account_id, v_id);
@@ -2914,11 +3075,7 @@ CREATE OR REPLACE FUNCTION private.stop_account (
   AS $function$
   select private.stop_top_up(p_account_id, p_when = 'now'), private.end_subscription(p_account_id, p_when);
 
-  select private.enqueue('close_checkout', jsonb_build_object('checkout_id', checkout_id), 'close:' || checkout_id)
-  from public.orders
-  where account_id = p_account_id
-    and status = 'open'
-    and checkout_id is not null;
+  select private.close_checkouts(p_account_id);
 
   delete from private.invitations where account_id = p_account_id;
 
@@ -3065,6 +3222,9 @@ begin
   ) returned;
   perform private.tidy(p_account_id, (select max(expires_at) from unnest(v_holds)));
 
+  perform private.lock_counters(id)
+  from (select distinct coalesce(quota_owner_id, account_id) as id from unnest(v_holds) order by 1) owners;
+
   update private.counters c
   set used = greatest(used - h.uses, 0)
   from (
@@ -3160,6 +3320,25 @@ CREATE OR REPLACE FUNCTION private.unclaimed (
       and h.status = 'open'
       and d.grant_id in (select unnest(p_grant_ids))
   ) held
+$function$;
+
+CREATE OR REPLACE FUNCTION private.uncount (
+  p_owner_id  uuid,
+  p_name      text,
+  p_resets_at timestamp with time zone
+)
+  RETURNS void
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  select private.lock_counters(p_owner_id) where p_name is not null;
+
+  update private.counters
+  set used = used - 1
+  where owner_id = p_owner_id
+    and name = p_name
+    and resets_at = p_resets_at
+    and used > 0
 $function$;
 
 CREATE OR REPLACE FUNCTION private.use_quota (
@@ -3978,6 +4157,13 @@ declare
   v_answer jsonb := private.buyer_json(p_account_id) || jsonb_build_object(
     'subscription_id', v_subscription.provider_id,
     'has_lifetime', private.has_lifetime(p_account_id),
+    'period_payment_ids', array(
+      select payment_id
+      from public.orders
+      where subscription_id = v_subscription.id
+        and period_end > private.now()
+        and payment_id is not null
+    ),
     'plan_checkout_ids', array(
       select checkout_id
       from public.orders
@@ -3991,7 +4177,15 @@ declare
   v_to jsonb := private.price_json(p_price_id);
   v_is_upgrade boolean := v_to -> 'amount' > v_from -> 'amount'
     and v_to -> 'monthly_credits' >= v_from -> 'monthly_credits'
-    and (v_to ->> 'interval')::public.billing_interval >= (v_from ->> 'interval')::public.billing_interval;
+    and (v_to ->> 'interval')::public.billing_interval >= (v_from ->> 'interval')::public.billing_interval
+    -- The provider would take the unused time off the price, though its money has gone back.
+    and not exists (
+      select
+      from public.orders
+      where subscription_id = v_subscription.id
+        and period_end > private.now()
+        and reversed_share = 1
+    );
   v_problem text;
 begin
   -- Without a price only the role is checked: a suspended account may still cancel, and reach its invoices.
@@ -5630,6 +5824,11 @@ begin
   end if;
 
   update public.accounts set deleted_at = null where id = p_account_id;
+  -- A cancellation that has not reached the provider yet must not undo a choice to keep the plan.
+  delete from private.jobs
+  where finished_at is null
+    and key = 'end:' || (private.live_subscription(p_account_id)).provider_id || ':period_end';
+
   -- Its plan's months waited while it was deleted.
   update public.credit_balances set next_due_at = '-infinity' where account_id = p_account_id;
 
@@ -5883,14 +6082,27 @@ CREATE OR REPLACE FUNCTION public.start_portal (
 declare
   v_answer jsonb := coalesce(
     private.role_refusal(p_account_id, p_user_id, 'admin'),
-    private.limit_refusal('billing_requests', p_user_id)
+    private.limit_refusal(
+      case (select status from public.accounts where id = p_account_id)
+        when 'suspended' then 'card_setups'
+        else 'billing_requests'
+      end,
+      p_user_id
+    )
   );
 begin
   if v_answer is not null then
     return v_answer;
   end if;
 
-  update private.customers set portal_user_id = p_user_id where account_id = p_account_id;
+  update private.customers
+  set portal_opened_at = private.now(),
+      portal_user_ids = array(
+        select id
+        from unnest(private.managers(p_account_id)) id
+        where id = p_user_id or (id = any (portal_user_ids) and portal_opened_at > private.now() - interval '1 day')
+      )
+  where account_id = p_account_id;
   if not found then
     return private.refusal('invalid_request', 'There is nothing to manage until the first purchase.');
   end if;
@@ -6061,7 +6273,7 @@ declare
   );
   v_new public.subscriptions := jsonb_populate_record(null::public.subscriptions, p_subscription);
   v_row public.subscriptions;
-  v_saved_by uuid;
+  v_saved_by uuid[];
   v_order_ids uuid[];
 begin
   if v_account_id is null then
@@ -6091,8 +6303,8 @@ begin
   -- The first card comes from the checkout, and any other from the portal.
   select case
     when s.payment_method_id is null and p_subscription -> 'is_first_card' = 'true'
-      then (select user_id from public.orders where id = private.as_uuid(p_subscription ->> 'order_id'))
-    else (select portal_user_id from private.customers where customer_id = p_subscription ->> 'customer_id')
+      then array(select user_id from public.orders where id = private.as_uuid(p_subscription ->> 'order_id'))
+    else (select portal_user_ids from private.customers where customer_id = p_subscription ->> 'customer_id')
   end into v_saved_by
   from public.subscriptions s
   where provider_id = v_new.provider_id;
@@ -6116,7 +6328,7 @@ begin
 
   select * into v_row from public.subscriptions where provider_id = v_new.provider_id;
   if v_new.payment_method_id is not null then
-    perform private.keep_card(v_account_id, v_new.payment_method_id, v_saved_by);
+    perform private.keep_card(v_account_id, v_new.payment_method_id, variadic v_saved_by);
   end if;
 
   v_order_ids := array(
@@ -6509,7 +6721,7 @@ CREATE VIEW "private"."limits" AS  SELECT name,
     most,
     period,
     what
-   FROM ( VALUES ('checkouts'::text,120,'01:00:00'::interval,'checkouts'::text), ('checkouts_in_a_day'::text,300,'1 day'::interval,'checkouts'::text), ('order_checks'::text,300,'01:00:00'::interval,'checks of an order'::text), ('billing_requests'::text,60,'01:00:00'::interval,'billing requests'::text), ('plan_changes'::text,20,'1 day'::interval,'changes of plan'::text), ('card_setups'::text,10,'1 day'::interval,'tries to save a card'::text), ('unpaid_top_ups'::text,5,'1 day'::interval,'top-ups that were not paid'::text), ('customer_updates'::text,10,'01:00:00'::interval,'changes of billing details'::text), ('failed_requests'::text,200,'00:10:00'::interval,'failed requests'::text), ('free_requests'::text,10000,'01:00:00'::interval,'free requests'::text), ('open_holds'::text,5000,NULL::interval,'requests in progress'::text), ('transfers'::text,300,'01:00:00'::interval,'transfers'::text), ('exports'::text,60,'01:00:00'::interval,'exports'::text), ('wrong_codes'::text,10,'01:00:00'::interval,'wrong codes'::text), ('password_checks'::text,10,'01:00:00'::interval,'tries of your password'::text), ('new_teams'::text,20,'1 day'::interval,'new teams'::text), ('teams'::text,200,NULL::interval,'teams for one user'::text), ('restores'::text,10,'1 day'::interval,'restored teams'::text), ('members'::text,1000,NULL::interval,'members in a team'::text), ('invitations'::text,100,'1 day'::interval,'invitations'::text), ('invitations_to_one'::text,5,'1 day'::interval,'invitations to one address'::text), ('keys'::text,100,NULL::interval,'keys that are not revoked'::text), ('new_keys'::text,300,'1 day'::interval,'new keys'::text), ('alerts'::text,10,'1 day'::interval,'alerts of one kind'::text), ('notifications'::text,100,'1 day'::interval,'notifications'::text)) limits(name, most, period, what);
+   FROM ( VALUES ('checkouts'::text,120,'01:00:00'::interval,'checkouts'::text), ('checkouts_in_a_day'::text,300,'1 day'::interval,'checkouts'::text), ('order_checks'::text,300,'01:00:00'::interval,'checks of an order'::text), ('billing_requests'::text,60,'01:00:00'::interval,'billing requests'::text), ('plan_changes'::text,20,'1 day'::interval,'changes of plan'::text), ('cancellations'::text,20,'01:00:00'::interval,'cancellations'::text), ('card_setups'::text,10,'1 day'::interval,'tries to save a card'::text), ('unpaid_top_ups'::text,5,'1 day'::interval,'top-ups that were not paid'::text), ('customer_updates'::text,10,'01:00:00'::interval,'changes of billing details'::text), ('failed_requests'::text,200,'00:10:00'::interval,'failed requests'::text), ('free_requests'::text,10000,'01:00:00'::interval,'free requests'::text), ('open_holds'::text,5000,NULL::interval,'requests in progress'::text), ('transfers'::text,300,'01:00:00'::interval,'transfers'::text), ('exports'::text,60,'01:00:00'::interval,'exports'::text), ('wrong_codes'::text,10,'01:00:00'::interval,'wrong codes'::text), ('password_checks'::text,10,'01:00:00'::interval,'tries of your password'::text), ('new_teams'::text,20,'1 day'::interval,'new teams'::text), ('teams'::text,200,NULL::interval,'teams for one user'::text), ('restores'::text,10,'1 day'::interval,'restored teams'::text), ('members'::text,1000,NULL::interval,'members in a team'::text), ('invitations'::text,100,'1 day'::interval,'invitations'::text), ('invitations_to_one'::text,5,'1 day'::interval,'invitations to one address'::text), ('keys'::text,100,NULL::interval,'keys that are not revoked'::text), ('new_keys'::text,300,'1 day'::interval,'new keys'::text), ('alerts'::text,10,'1 day'::interval,'alerts of one kind'::text), ('notifications'::text,100,'1 day'::interval,'notifications'::text)) limits(name, most, period, what);
 
 CREATE OR REPLACE FUNCTION private.find_limit (
   p_name text
@@ -6578,6 +6790,8 @@ REVOKE ALL ON FUNCTION "private"."adjust_moved_claim"(uuid, uuid, numeric, times
 
 REVOKE ALL ON FUNCTION "private"."awaits_refund"(uuid) FROM PUBLIC;
 
+REVOKE ALL ON FUNCTION "private"."bases_of"(public.orders) FROM PUBLIC;
+
 REVOKE ALL ON FUNCTION "private"."caller"() FROM PUBLIC;
 
 GRANT EXECUTE ON FUNCTION "private"."caller"() TO "authenticated";
@@ -6586,11 +6800,15 @@ REVOKE ALL ON FUNCTION "private"."cap_refusal"(text, bigint) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION "private"."claimed_elsewhere"(private.clawbacks, bigint[]) FROM PUBLIC;
 
+REVOKE ALL ON FUNCTION "private"."close_checkouts"(uuid, uuid) FROM PUBLIC;
+
 REVOKE ALL ON FUNCTION "private"."cost_of"(public.orders) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION "private"."count_failed_work"(public.credit_holds) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION "private"."count_limit"(text, uuid) FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION "private"."count_requests"(uuid, jsonb, uuid, timestamp WITH time zone, uuid) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION "private"."expire_together"(uuid, timestamp WITH time zone, bigint) FROM PUBLIC;
 
@@ -6616,7 +6834,7 @@ REVOKE ALL ON FUNCTION "private"."is_late_change"(public.orders) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION "private"."is_small"(jsonb) FROM PUBLIC;
 
-REVOKE ALL ON FUNCTION "private"."keep_card"(uuid, text, uuid) FROM PUBLIC;
+REVOKE ALL ON FUNCTION "private"."keep_card"(uuid, text, uuid[]) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION "private"."limit_reached"(text, uuid) FROM PUBLIC;
 
@@ -6624,9 +6842,13 @@ REVOKE ALL ON FUNCTION "private"."limit_refusal"(text, uuid) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION "private"."lock_buyer"(uuid, uuid[]) FROM PUBLIC;
 
+REVOKE ALL ON FUNCTION "private"."lock_counters"(uuid) FROM PUBLIC;
+
 REVOKE ALL ON FUNCTION "private"."lock_order"(public.orders) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION "private"."lots_of"(jsonb, uuid) FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION "private"."managers"(uuid) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION "private"."members_refusal"(uuid) FROM PUBLIC;
 
@@ -6661,6 +6883,8 @@ REVOKE ALL ON FUNCTION "private"."queue_customer_update"(uuid, text) FROM PUBLIC
 REVOKE ALL ON FUNCTION "private"."quota_end"(private.offer, timestamp WITH time zone) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION "private"."quota_refusal"(private.offer, timestamp WITH time zone) FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION "private"."rate_owner"(uuid, uuid) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION "private"."receive_credits"(uuid, private.lot, uuid, uuid) FROM PUBLIC;
 

@@ -21,7 +21,7 @@ import {
   travelTo,
   withDatabase,
 } from '../../tests/support/database.ts';
-import { newTeam } from '../../tests/support/teams.ts';
+import { buyPlus, newTeam } from '../../tests/support/teams.ts';
 import { signUp } from '../../tests/support/users.ts';
 
 withDatabase();
@@ -53,9 +53,10 @@ test('failed requests stop at 200 in ten minutes, and their rows go after a week
   expect(await holdsOf(account)).toBe(1);
 });
 
-test('a customer who has paid for as many requests as have failed is not stopped', async () => {
-  const account = await newAccount(1000);
-  await sql`select public.deduct_credits(${account}, 1, n::text) from generate_series(1, 200) n`;
+test('a customer who has had as many requests succeed as fail is not stopped, on an unlimited plan too', async () => {
+  await setFreePlan({ unlimited: true });
+  const account = await newAccount();
+  await sql`select public.charge_operation(${account}, 'text.summarize', '{}', n::text) from generate_series(1, 200) n`;
   await fail(account, 200);
   expect(await work(account)).toMatchObject({ http: 200 });
 });
@@ -131,4 +132,26 @@ test('a rate lets through exactly its number of calls that race, and starts agai
   await expect(callSql('use_limit', { ...args, p_name: 'misspelt' })).rejects.toThrow(
     'no limit named misspelt',
   );
+});
+
+test("teams that have bought nothing share their user's rate limits, and timed-out holds deadlock none", async () => {
+  await setFreePlan({
+    entitlements: { requests_per_day: 30 },
+    quotas: { 'text.summarize': { limit: 1000, per: 'lifetime' } },
+  });
+  const user = await signUp(stack);
+  const accounts = [user.id, await newTeam(user), await newTeam(user)];
+  for (const account of accounts) await add(account, 100);
+  const use = (account: string) =>
+    holdOperation(account, 'text.summarize', { p_user_id: user.id, p_ttl_seconds: 1 });
+
+  const answers = [];
+  for (let minute = 10; minute < 22; minute++) {
+    await travelTo(`2030-01-15T12:${minute}:00Z`);
+    answers.push(...(await Promise.all(accounts.map(use))));
+  }
+  expect(tally(answers)).toEqual({ ok: 30, rate_limited: 6 });
+
+  await buyPlus(user, accounts[1]);
+  expect(await use(accounts[1])).toMatchObject({ http: 200 });
 });

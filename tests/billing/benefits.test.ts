@@ -1,11 +1,12 @@
 // A plan's benefits follow the money that was paid for it.
 import { expect, test } from 'vitest';
 import { succeed } from '../admin/support.ts';
-import { charge } from '../support/database.ts';
+import { add, charge } from '../support/database.ts';
 import {
   ask,
   buyer,
   changePlan,
+  dispute,
   expectFunds,
   latestInvoice,
   paymentOf,
@@ -13,7 +14,7 @@ import {
   setCard,
   standing,
 } from './customer.ts';
-import { admin, basic, happen, HOUR, newPlan, pro, stripe, wait, withShop } from './shop.ts';
+import { admin, basic, happen, HOUR, newPlan, pro, sandbox, stripe, wait, withShop } from './shop.ts';
 
 withShop();
 
@@ -98,4 +99,34 @@ test('after months of rollover, no order is worth more than was paid, and togeth
   );
   expect((await standing(user)).balance).toBe(4750);
   expect(pages.map(({ unspent_value }) => unspent_value)).toEqual([1000, 1000, 1000, 1000, 750]);
+});
+
+test('an upgrade for less than can be charged brings no welcome credits and no free work, however early', async () => {
+  const plan = await newPlan({ name: 'Top', unlimited: true, welcome_credits: 2000 }, { month: 1100 });
+  const { user } = await buyer(basic.month);
+  await wait(15.5);
+  await changePlan(user, plan.month);
+  await expectFunds(user, 1000, 'Top');
+  expect(await costOfWork(user)).toBe(2);
+});
+
+test('money that has gone back pays for no upgrade', async () => {
+  const plan = await top({ unlimited: true });
+  const [refunded, disputed] = [await buyer(basic.month), await buyer(basic.month)];
+  await changePlan(disputed.user, plan.month);
+  await dispute(disputed);
+  await add(disputed.user.id, 10);
+  expect(await costOfWork(disputed.user)).toBe(2);
+
+  // The app has not heard of this refund.
+  await sandbox(`/payments/${refunded.payment}/refund`, {});
+  expect(await ask(refunded.user, '/billing/preview', plan.month)).toMatchObject({ applies: 'period_end' });
+});
+
+test('a downgrade ends free work with the period, even to a plan with more credits', async () => {
+  const { user } = await buyer((await top({ unlimited: true, monthly_credits: 0 })).month);
+  await add(user.id, 10);
+  await changePlan(user, basic.month);
+  await wait(30 + 10 * MINUTE);
+  expect(await costOfWork(user)).toBe(2);
 });

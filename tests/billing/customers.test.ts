@@ -59,11 +59,12 @@ test('each route that asks Stripe, moves credits or exports stops at its limit',
   const limited = {
     billing_requests: [
       ['/billing/preview', pro.month],
-      ['/billing/cancel', {}],
+
       ['/billing/keep', {}],
       ['/billing/portal', {}],
       ['/credits/checkout', pro.month],
     ],
+    cancellations: [['/billing/cancel', {}]],
     plan_changes: [['/billing/change', pro.month]],
     order_checks: [[`/orders/${orderId}/cancel`, {}]],
     checkouts_in_a_day: [['/credits/checkout', pack]],

@@ -25,7 +25,8 @@ import {
   HOUR,
   jobsDone,
   pack,
-  sandbox,
+  failNext,
+  skip,
   stripe,
   wait,
   withShop,
@@ -161,7 +162,7 @@ test('a team cannot be restored to spend credits that are about to be refunded',
   const { checkoutId } = await startCheckout(stack, owner, pack, team);
   await happen(`/checkout/${checkoutId}/pay`, { method: 'delayed' });
   await act(owner, `DELETE /teams/${team}`);
-  await sandbox('/faults', { next: { method: 'POST', path: '/v1/refunds', effect: 'error' } });
+  await failNext('POST', '/v1/refunds');
   await happen(`/checkout/${checkoutId}/resolve`, { outcome: 'succeeded' });
   await jobsDone();
   expect((await request(owner, `/teams/${team}/restore`, {})).body.error.message).toMatch(/being refunded/);
@@ -185,4 +186,61 @@ test('a deleted team is granted no months and counts as no recurring revenue, un
 
   await act(owner, `POST /teams/${team}/restore`, {});
   expect([(await balance(team)).balance, await grants()]).toEqual([1000, 2]);
+});
+
+test('a card from the portal goes with anyone who had the portal open, and its replacement stays', async () => {
+  const { owner, team, subscription } = await teamWithPlan();
+  const payer = await newMember(team, 'admin');
+  const openPortal = async (user: TestUser) =>
+    (await ask(user, `/billing/portal?account_id=${team}`, {})).url;
+  const replaceCard = async (url: string) => {
+    await fetch(url, {
+      method: 'POST',
+      body: new URLSearchParams({ action: 'replace_card', target: '' }),
+      redirect: 'manual',
+    });
+    await deliverAll();
+    await jobsDone();
+  };
+  const card = async () => (await stripe.subscriptions.retrieve(subscription)).default_payment_method;
+  const url = await openPortal(payer);
+  await openPortal(owner);
+  await replaceCard(url);
+  await departures['is removed'](team, owner, payer);
+  expect(await card()).toBeNull();
+
+  await replaceCard(await openPortal(owner));
+  expect(await card()).toEqual(expect.any(String));
+});
+
+test("a team's checkout is closed when whoever opened it goes", async () => {
+  const owner = await newCustomer();
+  const team = await newTeam(owner);
+  const payer = await newMember(team, 'admin');
+  const opened = [
+    await startCheckout(stack, payer, pack, team),
+    await startCheckout(stack, owner, pack, team),
+  ];
+  await deleteUser(payer);
+  const sessions = await Promise.all(
+    opened.map(({ checkoutId }) => stripe.checkout.sessions.retrieve(checkoutId)),
+  );
+  expect(sessions.map(({ status }) => status)).toEqual(['expired', 'open']);
+});
+
+test('a renewal that was paid before the deletion is kept, however late it is synced', async () => {
+  const bought = await buyer(basic.month);
+  await skip(32);
+  await deleteUser(bought.user);
+  expect(await kept(bought)).toBe(2000);
+});
+
+test('a cancellation that Stripe missed is not made after the team is restored', async () => {
+  const { owner, team, subscription } = await teamWithPlan();
+  await failNext('POST', '/v1/subscriptions');
+  await act(owner, `DELETE /teams/${team}`);
+  await act(owner, `POST /teams/${team}/restore`, {});
+  await wait(HOUR);
+  await cron();
+  expect((await stripe.subscriptions.retrieve(subscription)).cancel_at).toBeNull();
 });

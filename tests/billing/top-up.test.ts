@@ -275,3 +275,11 @@ test('work that is refused above the level buys one pack, unless the month’s p
   expect(await charges()).toEqual([1000]);
   expect(await holdOperation(user.id, job)).toMatchObject({ http: 200 });
 });
+
+test('credits that are only held start no top-up', async () => {
+  const { user, charges } = await customerWithRule();
+  await holdOperation(user.id, await newOperation({ base: 150 }));
+  expect(await holdOperation(user.id, 'text.summarize')).toMatchObject({ http: 402 });
+  await cron();
+  expect(await charges()).toEqual([]);
+});

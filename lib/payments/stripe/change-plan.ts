@@ -8,6 +8,7 @@ import { call } from '@/lib/supabase/call';
 import { serviceClient } from '@/lib/supabase/clients';
 import { expanded, idOf, stripe } from './client';
 import { ensurePrice, providerPrice } from './objects';
+import { syncPayment } from './sync-payment';
 import { syncSubscription } from './sync-subscription';
 
 const change = z.object({
@@ -34,6 +35,7 @@ async function prepare(caller: Caller, ourPriceId: string): Promise<Prepared> {
   const subscription = await currentSubscription(caller);
   // Postgres decides which way the change goes, so it must know where the subscription stands now.
   await syncSubscription(subscription.id);
+  for (const id of (await authorizeBilling(caller)).period_payment_ids) await syncPayment(id);
   const args = { p_account_id: caller.accountId, p_user_id: caller.userId, p_price_id: ourPriceId };
   const decided = await call(serviceClient(), 'authorize_billing', args, change);
   const item = subscription.items.data[0];

@@ -1,5 +1,18 @@
 -- What stops when an account is deleted, whether or not it can be restored.
 
+-- Queues jobs that close an account's open checkouts, or only those that one user started.
+create function private.close_checkouts(p_account_id uuid, p_user_id uuid default null)
+returns void
+language sql set search_path = ''
+as $$
+  select private.enqueue('close_checkout', jsonb_build_object('checkout_id', checkout_id), 'close:' || checkout_id)
+  from public.orders
+  where account_id = p_account_id
+    and status = 'open'
+    and checkout_id is not null
+    and (p_user_id is null or user_id = p_user_id)
+$$;
+
 -- Stops all that could still charge or mail for a deleted account. Its subscription ends `now` or at `period_end`.
 create function private.stop_account(p_account_id uuid, p_when text)
 returns void
@@ -7,11 +20,7 @@ language sql set search_path = ''
 as $$
   select private.stop_top_up(p_account_id, p_when = 'now'), private.end_subscription(p_account_id, p_when);
 
-  select private.enqueue('close_checkout', jsonb_build_object('checkout_id', checkout_id), 'close:' || checkout_id)
-  from public.orders
-  where account_id = p_account_id
-    and status = 'open'
-    and checkout_id is not null;
+  select private.close_checkouts(p_account_id);
 
   delete from private.invitations where account_id = p_account_id;
 
@@ -30,6 +39,8 @@ as $$
   where id = p_order.account_id
     and deleted_at is not null
     and p_payment_id is not null
+    -- A plan goes on while its renewal is not synced yet, so one that was paid earlier has been used.
+    and (p_order.kind <> 'plan' or p_order.paid_at >= deleted_at)
 $$;
 
 -- Whether such a refund has yet to be made.

@@ -1,5 +1,13 @@
 -- A saved card stays with an account only while whoever saved it is an owner or an admin there.
 
+-- An account's owners and admins, also while it is deleted.
+create function private.managers(p_account_id uuid)
+returns uuid[]
+language sql stable set search_path = ''
+as $$
+  select array(select user_id from public.memberships where account_id = p_account_id and role >= 'admin')
+$$;
+
 -- Marks a card as removed, and queues the job that detaches it at the provider.
 create function private.remove_card(p_account_id uuid, p_payment_method_id text)
 returns void
@@ -46,9 +54,7 @@ begin
     from private.saved_cards c
     where account_id = p_account_id
       and not is_removed
-      and not exists (
-        select from public.memberships where account_id = p_account_id and user_id = c.saved_by and role >= 'admin'
-      )
+      and not c.saved_by <@ private.managers(p_account_id)
   loop
     v_pays_top_ups := exists (select from public.top_ups where account_id = p_account_id and payment_method_id = v_id);
     perform private.remove_card(p_account_id, v_id);
@@ -72,12 +78,16 @@ end $$;
 
 -- Records who saved a card, the first time that it is seen; if that is not known, it counts as the owner's.
 -- Returns whether the account may use it.
-create function private.keep_card(p_account_id uuid, p_payment_method_id text, p_saved_by uuid)
+create function private.keep_card(p_account_id uuid, p_payment_method_id text, variadic p_saved_by uuid[])
 returns boolean
 language sql set search_path = ''
 as $$
   insert into private.saved_cards (payment_method_id, account_id, saved_by)
-  values (p_payment_method_id, p_account_id, coalesce(p_saved_by, private.first_owner(p_account_id)))
+  values (
+    p_payment_method_id,
+    p_account_id,
+    coalesce(nullif(array_remove(p_saved_by, null), '{}'), array[private.first_owner(p_account_id)])
+  )
   on conflict do nothing;
 
   select private.remove_orphan_cards(p_account_id);

@@ -51,7 +51,7 @@ $$;
 call private.allow('public.get_buyer', 'service_role');
 
 -- Checks that a user may open the provider's portal, and returns the customer.
--- A suspended account may, to cancel and to reach its invoices.
+-- A suspended account may, to cancel and to reach its invoices, but seldom, since the portal also saves cards.
 create function public.start_portal(p_account_id uuid, p_user_id uuid)
 returns jsonb
 language plpgsql security definer set search_path = ''
@@ -59,14 +59,27 @@ as $$
 declare
   v_answer jsonb := coalesce(
     private.role_refusal(p_account_id, p_user_id, 'admin'),
-    private.limit_refusal('billing_requests', p_user_id)
+    private.limit_refusal(
+      case (select status from public.accounts where id = p_account_id)
+        when 'suspended' then 'card_setups'
+        else 'billing_requests'
+      end,
+      p_user_id
+    )
   );
 begin
   if v_answer is not null then
     return v_answer;
   end if;
 
-  update private.customers set portal_user_id = p_user_id where account_id = p_account_id;
+  update private.customers
+  set portal_opened_at = private.now(),
+      portal_user_ids = array(
+        select id
+        from unnest(private.managers(p_account_id)) id
+        where id = p_user_id or (id = any (portal_user_ids) and portal_opened_at > private.now() - interval '1 day')
+      )
+  where account_id = p_account_id;
   if not found then
     return private.refusal('invalid_request', 'There is nothing to manage until the first purchase.');
   end if;
@@ -141,13 +154,16 @@ end $$;
 create trigger update_customer after update of name on public.accounts
   for each row when (new.name <> old.name) execute function private.on_team_renamed();
 
--- Follows a member's leaving or change of role: their cards may have to go, and receipts to a new owner.
+-- Follows a member's leaving or change of role: their cards and checkouts may have to go, and receipts to a new owner.
 create function private.on_membership_changed()
 returns trigger
 language plpgsql security definer set search_path = ''
 as $$
 begin
   perform private.remove_orphan_cards(old.account_id);
+  if old.user_id <> all (private.managers(old.account_id)) then
+    perform private.close_checkouts(old.account_id, old.user_id);
+  end if;
   if (old.role = 'owner') <> coalesce(new.role = 'owner', false) then
     perform private.queue_customer_update(old.account_id);
   end if;

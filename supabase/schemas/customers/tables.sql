@@ -5,8 +5,9 @@ create table private.customers (
   account_id uuid not null references public.accounts,
   provider text not null default 'stripe',
   customer_id text not null unique,
-  -- Who last opened the provider's portal, and so is taken to have saved any card that appears from there.
-  portal_user_id uuid,
+  -- Who has opened the provider's portal lately. It does not say which of them saved a card there.
+  portal_user_ids uuid[] not null default '{}',
+  portal_opened_at timestamptz,
   primary key (account_id, provider)
 );
 call private.protect('private.customers');
@@ -15,7 +16,8 @@ call private.protect('private.customers');
 create table private.saved_cards (
   payment_method_id text primary key,
   account_id uuid not null references public.accounts,
-  saved_by uuid,
+  -- Everyone who may have saved it.
+  saved_by uuid[] not null default '{}',
   -- It is detached at the provider, or a job is about to do so.
   is_removed boolean not null default false
 );

@@ -70,6 +70,9 @@ begin
   ) returned;
   perform private.tidy(p_account_id, (select max(expires_at) from unnest(v_holds)));
 
+  perform private.lock_counters(id)
+  from (select distinct coalesce(quota_owner_id, account_id) as id from unnest(v_holds) order by 1) owners;
+
   update private.counters c
   set used = greatest(used - h.uses, 0)
   from (

@@ -12,6 +12,7 @@ from (
     ('order_checks', 300, '1 hour', 'checks of an order'),
     ('billing_requests', 60, '1 hour', 'billing requests'),
     ('plan_changes', 20, '1 day', 'changes of plan'),
+    ('cancellations', 20, '1 hour', 'cancellations'),
     ('card_setups', 10, '1 day', 'tries to save a card'),
     ('unpaid_top_ups', 5, '1 day', 'top-ups that were not paid'),
     ('customer_updates', 10, '1 hour', 'changes of billing details'),

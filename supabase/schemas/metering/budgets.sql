@@ -161,7 +161,10 @@ begin
   end if;
 
   if p_wallet.enforcement = 'enforce' and p_price > p_wallet.available then
-    perform private.start_top_up(p_wallet.id, p_shortfall => p_price - p_wallet.available);
+    -- Held credits may come back, and if they are spent, the level starts the top-up.
+    if p_price > p_wallet.balance then
+      perform private.start_top_up(p_wallet.id, p_shortfall => p_price - p_wallet.balance);
+    end if;
     return private.shortfall(p_price, p_wallet.available);
   end if;
 

@@ -83,7 +83,14 @@ begin
     end if;
   end if;
 
-  v_rate := private.count_requests(p_wallet.id, p_offer.entitlements, p_api_key_id, p_wallet.now);
+  if p_offer.quota is not null then
+    perform private.lock_counters(p_offer.quota_owner_id);
+  end if;
+
+  v_rate := private.count_requests(
+    p_wallet.id, p_offer.entitlements, p_api_key_id, p_wallet.now,
+    case when p_user_id <> p_wallet.id then private.rate_owner(p_wallet.id, p_user_id) end
+  );
   if v_rate ? 'code' then
     v_refusal := v_rate;
   elsif p_offer.quota is not null then

@@ -34,6 +34,8 @@ create function private.uncount(p_owner_id uuid, p_name text, p_resets_at timest
 returns void
 language sql set search_path = ''
 as $$
+  select private.lock_counters(p_owner_id) where p_name is not null;
+
   update private.counters
   set used = used - 1
   where owner_id = p_owner_id
@@ -133,8 +135,29 @@ begin
   end;
 end $$;
 
+-- Whose rate limits a member's request in a team counts against. Teams cost nothing to make, so until one has bought
+-- something, they are the member's own.
+create function private.rate_owner(p_account_id uuid, p_user_id uuid)
+returns uuid
+language plpgsql stable set search_path = ''
+as $$
+begin
+  return case
+    when exists (select from public.orders where account_id = p_account_id and status = 'paid' and reversed_share < 1)
+      then p_account_id
+    else p_user_id
+  end;
+end $$;
+
 -- Counts a request against the key's and the plan's rate limits, shortest window first.
-create function private.count_requests(p_account_id uuid, p_limits jsonb, p_api_key_id uuid, p_now timestamptz)
+-- The plan's are counted for `p_owner_id`, by default the account.
+create function private.count_requests(
+  p_account_id uuid,
+  p_limits jsonb,
+  p_api_key_id uuid,
+  p_now timestamptz,
+  p_owner_id uuid default null
+)
 returns jsonb
 language plpgsql set search_path = ''
 as $$
@@ -151,17 +174,20 @@ begin
 
   if p_limits ? 'requests_per_minute' then
     v_state := private.count_request(
-      p_account_id, 'requests_per_minute', (p_limits -> 'requests_per_minute')::integer, 60, p_now, v_state
+      coalesce(p_owner_id, p_account_id),
+      'requests_per_minute', (p_limits -> 'requests_per_minute')::integer, 60, p_now, v_state
     );
   end if;
   if p_limits ? 'requests_per_hour' then
     v_state := private.count_request(
-      p_account_id, 'requests_per_hour', (p_limits -> 'requests_per_hour')::integer, 3600, p_now, v_state
+      coalesce(p_owner_id, p_account_id),
+      'requests_per_hour', (p_limits -> 'requests_per_hour')::integer, 3600, p_now, v_state
     );
   end if;
   if p_limits ? 'requests_per_day' then
     v_state := private.count_request(
-      p_account_id, 'requests_per_day', (p_limits -> 'requests_per_day')::integer, 86400, p_now, v_state
+      coalesce(p_owner_id, p_account_id),
+      'requests_per_day', (p_limits -> 'requests_per_day')::integer, 86400, p_now, v_state
     );
   end if;
 
@@ -170,10 +196,11 @@ begin
     return v_state || jsonb_build_object('retry_after', (
       select private.seconds_until(max(resets_at), p_now)
       from private.counters
-      where owner_id = p_account_id
+      where owner_id in (p_account_id, p_owner_id)
         and case
           when name = 'key:' || p_api_key_id then used >= v_key_limit
-          when name = any (private.limit_names()) then to_jsonb(used) >= p_limits -> name
+          when name = any (private.limit_names()) and owner_id = coalesce(p_owner_id, p_account_id)
+            then to_jsonb(used) >= p_limits -> name
         end
     ));
   end if;
@@ -195,7 +222,7 @@ begin
 end $$;
 
 -- Counts a released hold against its spender's limit of failed requests. The count starts again for a spender who has
--- paid for as many in that time, so that a busy customer's ordinary share of failures never stops them.
+-- had as many succeed in that time, so that a busy customer's ordinary share of failures never stops them.
 create function private.count_failed_work(p_hold public.credit_holds)
 returns void
 language plpgsql set search_path = ''
@@ -215,7 +242,6 @@ begin
     where account_id = p_hold.account_id
       and created_at >= v_counter.resets_at - v_limit.period
       and type = 'usage'
-      and amount < 0
     offset v_limit.most - 1
   ) then
     delete from private.counters where (owner_id, name) = (v_counter.owner_id, v_counter.name);

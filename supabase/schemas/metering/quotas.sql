@@ -21,7 +21,17 @@ begin
   end;
 end $$;
 
+-- A user's accounts share counters, which no account's lock covers. Take this before any of them, so that two requests
+-- never lock them in opposite orders.
+create function private.lock_counters(p_owner_id uuid)
+returns void
+language sql set search_path = ''
+as $$
+  select pg_advisory_xact_lock(hashtextextended('counters:' || p_owner_id, 0))
+$$;
+
 -- Refuses a request for which a quota has no room, unless further uses are charged for.
+-- The caller holds private.lock_counters.
 create function private.quota_refusal(p_offer private.offer, p_now timestamptz)
 returns jsonb
 language plpgsql set search_path = ''
@@ -33,9 +43,8 @@ begin
     return null;
   end if;
 
-  -- The account's lock does not cover a counter that a user's accounts share, so it is read again under its own.
+  -- Read again, because another of the user's accounts may have used it since the offer was made.
   v_resets_at := private.quota_end(p_offer, p_now);
-  perform pg_advisory_xact_lock(hashtextextended(p_offer.quota_owner_id || private.quota_name(p_offer), 0));
   if not p_offer.is_quota_used_up
     and private.uses(p_offer.quota_owner_id, private.quota_name(p_offer), p_now) < (p_offer.quota -> 'limit')::integer
   then

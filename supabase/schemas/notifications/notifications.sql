@@ -17,6 +17,7 @@ begin
       where user_id = p_user_id
         and created_at > (select private.now()) - v_limit.period
         and kind <> 'admin'
+        and (kind = 'billing') = (p_kind = 'billing')
         and (v_limit.name = 'notifications' or (account_id = p_account_id and kind = p_kind and kind <> 'billing'))
     ) then
       return true;

@@ -11,6 +11,13 @@ declare
   v_answer jsonb := private.buyer_json(p_account_id) || jsonb_build_object(
     'subscription_id', v_subscription.provider_id,
     'has_lifetime', private.has_lifetime(p_account_id),
+    'period_payment_ids', array(
+      select payment_id
+      from public.orders
+      where subscription_id = v_subscription.id
+        and period_end > private.now()
+        and payment_id is not null
+    ),
     'plan_checkout_ids', array(
       select checkout_id
       from public.orders
@@ -24,7 +31,15 @@ declare
   v_to jsonb := private.price_json(p_price_id);
   v_is_upgrade boolean := v_to -> 'amount' > v_from -> 'amount'
     and v_to -> 'monthly_credits' >= v_from -> 'monthly_credits'
-    and (v_to ->> 'interval')::public.billing_interval >= (v_from ->> 'interval')::public.billing_interval;
+    and (v_to ->> 'interval')::public.billing_interval >= (v_from ->> 'interval')::public.billing_interval
+    -- The provider would take the unused time off the price, though its money has gone back.
+    and not exists (
+      select
+      from public.orders
+      where subscription_id = v_subscription.id
+        and period_end > private.now()
+        and reversed_share = 1
+    );
   v_problem text;
 begin
   -- Without a price only the role is checked: a suspended account may still cancel, and reach its invoices.

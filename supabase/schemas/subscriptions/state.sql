@@ -41,7 +41,21 @@ as $$
   )
 $$;
 
--- Whether an order is a change of plan in the last two weeks of a period. It costs little or nothing, so it does not
+-- The earlier orders of the same period, whose unused time was taken off the price of a change of plan.
+create function private.bases_of(p_order public.orders)
+returns setof public.orders
+language sql stable set search_path = ''
+as $$
+  select *
+  from public.orders base
+  where subscription_id = p_order.subscription_id
+    and period_end = p_order.period_end
+    -- Both can start at the same instant, but a change's months are always added later.
+    and (period_start, (select max(id) from private.plan_months where order_id = base.id))
+      < (p_order.period_start, (select max(id) from private.plan_months where order_id = p_order.id))
+$$;
+
+-- Whether an order is a change of plan in the last two weeks of a period, or for too little to charge. It does not
 -- count as paying for that plan: it brings no welcome credits, and no grace while the renewal is charged.
 create function private.is_late_change(p_order public.orders)
 returns boolean
@@ -51,22 +65,32 @@ as $$
     select
     from public.subscriptions
     where id = p_order.subscription_id
-      and p_order.period_end - p_order.period_start < interval '14 days'
       and p_order.period_start >= coalesce(trial_end, '-infinity')
+      and (
+        p_order.period_end - p_order.period_start < interval '14 days'
+        or (
+          p_order.amount_paid = 0
+          and p_order.price between 1 and (select minimum - 1 from public.currencies where code = p_order.currency)
+          and exists (select from private.bases_of(p_order))
+        )
+      )
   )
 $$;
 
 -- Returns the plan that an account has paid for, if any, and when that may next change. While a renewal is
 -- being charged the plan goes on, but no higher than the one that is being renewed.
 -- `p_for_perks` asks whose discount, free uses and daily credits apply. Those give work away, so they stop when a
--- renewal is declined, and do not start with a late change for which no money came in.
+-- renewal is declined or the invoice under an upgrade is charged back, and do not start with a change that was free.
 create function private.paid_plan(p_account_id uuid, p_now timestamptz, p_for_perks boolean default false)
 returns table (plan_id uuid, changes_at timestamptz)
 language sql stable set search_path = ''
 as $$
   select
     case
-      when o.period_end <= p_now and next_plan.monthly_credits < this_plan.monthly_credits then next_plan.id
+      when o.period_end <= p_now and (
+        next_plan.monthly_credits < this_plan.monthly_credits
+        or (next_plan.unlimited, next_plan.discount_percent) < (this_plan.unlimited, this_plan.discount_percent)
+      ) then next_plan.id
       else o.plan_id
     end,
     least(ends.at, case when o.period_end > p_now then o.period_end end)
@@ -87,6 +111,7 @@ as $$
     and o.reversed_share < 1
     and ends.at > p_now
     and not (p_for_perks and is_late and o.amount_paid = 0)
+    and not (p_for_perks and exists (select from private.bases_of(o) where reversed_share = 1 and amount_disputed > 0))
     and not exists (
       select
       from public.orders renewal

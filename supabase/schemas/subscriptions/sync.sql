@@ -31,7 +31,7 @@ declare
   );
   v_new public.subscriptions := jsonb_populate_record(null::public.subscriptions, p_subscription);
   v_row public.subscriptions;
-  v_saved_by uuid;
+  v_saved_by uuid[];
   v_order_ids uuid[];
 begin
   if v_account_id is null then
@@ -61,8 +61,8 @@ begin
   -- The first card comes from the checkout, and any other from the portal.
   select case
     when s.payment_method_id is null and p_subscription -> 'is_first_card' = 'true'
-      then (select user_id from public.orders where id = private.as_uuid(p_subscription ->> 'order_id'))
-    else (select portal_user_id from private.customers where customer_id = p_subscription ->> 'customer_id')
+      then array(select user_id from public.orders where id = private.as_uuid(p_subscription ->> 'order_id'))
+    else (select portal_user_ids from private.customers where customer_id = p_subscription ->> 'customer_id')
   end into v_saved_by
   from public.subscriptions s
   where provider_id = v_new.provider_id;
@@ -86,7 +86,7 @@ begin
 
   select * into v_row from public.subscriptions where provider_id = v_new.provider_id;
   if v_new.payment_method_id is not null then
-    perform private.keep_card(v_account_id, v_new.payment_method_id, v_saved_by);
+    perform private.keep_card(v_account_id, v_new.payment_method_id, variadic v_saved_by);
   end if;
 
   v_order_ids := array(

@@ -161,6 +161,11 @@ begin
   end if;
 
   update public.accounts set deleted_at = null where id = p_account_id;
+  -- A cancellation that has not reached the provider yet must not undo a choice to keep the plan.
+  delete from private.jobs
+  where finished_at is null
+    and key = 'end:' || (private.live_subscription(p_account_id)).provider_id || ':period_end';
+
   -- Its plan's months waited while it was deleted.
   update public.credit_balances set next_due_at = '-infinity' where account_id = p_account_id;
 
