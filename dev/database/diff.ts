@@ -26,7 +26,7 @@ const NEW_ENUM_VALUE = /^ALTER TYPE \S+ ADD VALUE .*;$\n*/gm;
 export function writeMigration(name: string, script: string): string[] {
   const parts: [string, string][] = [
     [`${name}_enum_values`, script.match(NEW_ENUM_VALUE)?.join('') ?? ''],
-    [name, script.replace(NEW_ENUM_VALUE, '')],
+    [name, lockFirst(script) + script.replace(NEW_ENUM_VALUE, '')],
   ];
   return parts
     .filter(([, text]) => !/^(SET local .*|\s)*$/.test(text))
@@ -35,6 +35,37 @@ export function writeMigration(name: string, script: string): string[] {
       writeFileSync(file, `-- Generated from supabase/schemas by \`npm run db:diff\`.\n\n${text.trim()}\n`);
       return file;
     });
+}
+
+const CHANGED_TABLE =
+  /^(?:ALTER TABLE|(?:CREATE|DROP) (?:UNIQUE |CONSTRAINT )?(?:INDEX|POLICY|TRIGGER)\b[^;]*?\bON) ("?(?:public|private)"?\.[\w"]+)/gm;
+
+/** Tables that are locked one after another, as a script comes to them, can deadlock with a running spend. */
+function lockFirst(script: string): string {
+  const tablesIn = (pattern: RegExp): Set<string> =>
+    new Set(Array.from(script.matchAll(pattern), ([, table = '']) => table.replace(/"([a-z_]+)"/g, '$1')));
+  const tables = [...tablesIn(CHANGED_TABLE).difference(tablesIn(/^CREATE TABLE (\S+)/gm))].sort();
+  if (tables.length < 2) return '';
+  return `-- Takes all its locks at once, and steps back if it cannot, so that it deadlocks with no request.
+DO $$
+DECLARE
+  v_timeout text := current_setting('lock_timeout');
+BEGIN
+  FOR attempt IN 1 .. 200 LOOP
+    BEGIN
+      SET local lock_timeout = '50ms';
+      LOCK TABLE
+        ${tables.map((table) => table.replace(/^(\w+)\.(\w+)$/, '"$1"."$2"')).join(',\n        ')};
+      PERFORM set_config('lock_timeout', v_timeout, true);
+      RETURN;
+    EXCEPTION WHEN lock_not_available THEN
+      PERFORM pg_sleep(0.1);
+    END;
+  END LOOP;
+  RAISE 'These tables are too busy to lock. Push again at a quieter moment.';
+END $$;
+
+`;
 }
 
 /** The time in UTC, unless a migration is dated later: a new one must run last. */

@@ -1,7 +1,35 @@
+-- Generated from supabase/schemas by `npm run db:diff`.
+
+-- Takes all its locks at once, and steps back if it cannot, so that it deadlocks with no request.
+DO $$
+DECLARE
+  v_timeout text := current_setting('lock_timeout');
+BEGIN
+  FOR attempt IN 1 .. 200 LOOP
+    BEGIN
+      SET local lock_timeout = '50ms';
+      LOCK TABLE
+        "private"."account_terms",
+        "private"."customers",
+        "public"."accounts",
+        "public"."credit_holds",
+        "public"."memberships",
+        "public"."notifications",
+        "public"."orders",
+        "public"."plans",
+        "public"."profiles",
+        "public"."subscriptions";
+      PERFORM set_config('lock_timeout', v_timeout, true);
+      RETURN;
+    EXCEPTION WHEN lock_not_available THEN
+      PERFORM pg_sleep(0.1);
+    END;
+  END LOOP;
+  RAISE 'These tables are too busy to lock. Push again at a quieter moment.';
+END $$;
+
 -- Written by hand, because a generated diff would drop the column and its values.
 alter table public.orders alter column reversed_share drop expression;
-
--- Generated from supabase/schemas by `npm run db:diff`.
 
 SET local check_function_bodies = off;
 
@@ -2009,19 +2037,21 @@ CREATE OR REPLACE FUNCTION private.one_by_one()
 $function$;
 
 CREATE OR REPLACE FUNCTION private.open_hold (
-  p_wallet       private.wallet,
-  p_price        numeric,
-  p_key          text,
-  p_request_hash bigint,
-  p_ttl_seconds  integer,
-  p_description  text,
-  p_metadata     jsonb,
-  p_user_id      uuid,
-  p_api_key_id   uuid,
-  p_operation    text             DEFAULT NULL::text,
-  p_usage        jsonb            DEFAULT NULL::jsonb,
-  p_terms        jsonb            DEFAULT NULL::jsonb,
-  p_quota        private.counters DEFAULT NULL::private.counters
+  p_wallet          private.wallet,
+  p_price           numeric,
+  p_key             text,
+  p_request_hash    bigint,
+  p_ttl_seconds     integer,
+  p_description     text,
+  p_metadata        jsonb,
+  p_user_id         uuid,
+  p_api_key_id      uuid,
+  p_operation       text                     DEFAULT NULL::text,
+  p_usage           jsonb                    DEFAULT NULL::jsonb,
+  p_terms           jsonb                    DEFAULT NULL::jsonb,
+  p_quota_name      text                     DEFAULT NULL::text,
+  p_quota_resets_at timestamp with time zone DEFAULT NULL::timestamp WITH time zone,
+  p_quota_owner_id  uuid                     DEFAULT NULL::uuid
 )
   RETURNS jsonb
   LANGUAGE plpgsql
@@ -2041,7 +2071,7 @@ begin
   values (
     p_wallet.id, v_amount, v_draws, p_wallet.now + make_interval(secs => p_ttl_seconds), p_wallet.now,
     p_key, p_request_hash, p_price, p_wallet.enforcement,
-    p_operation, p_usage, p_terms, p_quota.name, p_quota.resets_at, nullif(p_quota.owner_id, p_wallet.id),
+    p_operation, p_usage, p_terms, p_quota_name, p_quota_resets_at, nullif(p_quota_owner_id, p_wallet.id),
     p_user_id, p_api_key_id, p_description, p_metadata, array[p_wallet.balance, p_wallet.available - v_amount]
   )
   returning * into v_hold;
@@ -5276,7 +5306,9 @@ begin
       p_operation => p_operation,
       p_usage => p_usage,
       p_terms => v_offer.terms,
-      p_quota => v_quota
+      p_quota_name => v_quota.name,
+      p_quota_resets_at => v_quota.resets_at,
+      p_quota_owner_id => v_quota.owner_id
     )
     || jsonb_build_object('entitlements', v_offer.entitlements);
 end $function$;
@@ -6749,9 +6781,6 @@ CREATE INDEX moved_grants_order_ids_idx ON private.moved_grants USING gin (order
 
 CREATE INDEX saved_cards_account_id_idx ON private.saved_cards USING btree (account_id);
 
-CREATE INDEX credit_holds_expires_at_idx ON public.credit_holds USING btree (expires_at)
-  WHERE (status = ANY (ARRAY['released'::public.hold_status, 'expired'::public.hold_status]));
-
 CREATE INDEX notifications_user_id_created_at_idx ON public.notifications USING btree (user_id, created_at);
 
 CREATE TRIGGER update_customer
@@ -6868,7 +6897,9 @@ REVOKE ALL ON FUNCTION "private"."on_team_renamed"() FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION "private"."one_by_one"() FROM PUBLIC;
 
-REVOKE ALL ON FUNCTION "private"."open_hold"(private.wallet, numeric, text, bigint, integer, text, jsonb, uuid, uuid, text, jsonb, jsonb, private.counters) FROM PUBLIC;
+REVOKE ALL
+  ON FUNCTION "private"."open_hold"(private.wallet, numeric, text, bigint, integer, text, jsonb, uuid, uuid, text, jsonb, jsonb, text, timestamp WITH time zone, uuid)
+  FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION "private"."orders_of"(bigint) FROM PUBLIC;
 

@@ -65,3 +65,7 @@ begin
       or exists (select from public.subscriptions where account_id = a.id and is_live and status <> 'active')
     );
 end $$;
+
+-- There is a hold for every metered request, so spends must go on while this is built.
+create index concurrently credit_holds_expires_at_idx on public.credit_holds (expires_at)
+  where status in ('released', 'expired');

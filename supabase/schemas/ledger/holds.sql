@@ -45,7 +45,9 @@ create function private.open_hold(
   p_operation text default null,
   p_usage jsonb default null,
   p_terms jsonb default null,
-  p_quota private.counters default null
+  p_quota_name text default null,
+  p_quota_resets_at timestamptz default null,
+  p_quota_owner_id uuid default null
 )
 returns jsonb
 language plpgsql set search_path = ''
@@ -64,7 +66,7 @@ begin
   values (
     p_wallet.id, v_amount, v_draws, p_wallet.now + make_interval(secs => p_ttl_seconds), p_wallet.now,
     p_key, p_request_hash, p_price, p_wallet.enforcement,
-    p_operation, p_usage, p_terms, p_quota.name, p_quota.resets_at, nullif(p_quota.owner_id, p_wallet.id),
+    p_operation, p_usage, p_terms, p_quota_name, p_quota_resets_at, nullif(p_quota_owner_id, p_wallet.id),
     p_user_id, p_api_key_id, p_description, p_metadata, array[p_wallet.balance, p_wallet.available - v_amount]
   )
   returning * into v_hold;

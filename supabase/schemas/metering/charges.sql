@@ -275,7 +275,9 @@ begin
       p_operation => p_operation,
       p_usage => p_usage,
       p_terms => v_offer.terms,
-      p_quota => v_quota
+      p_quota_name => v_quota.name,
+      p_quota_resets_at => v_quota.resets_at,
+      p_quota_owner_id => v_quota.owner_id
     )
     || jsonb_build_object('entitlements', v_offer.entitlements);
 end $$;
