@@ -36,7 +36,7 @@ const mayNotImport = (folder, others) => ({
 const baseLayers = [
   ['env.ts', 'site.ts', 'format', 'refusal.ts', 'refusal-schemas.ts'],
   ['log.ts', 'signing.ts'],
-  ['supabase'],
+  ['address.ts', 'supabase'],
   ['http'],
 ];
 const baseZones = baseLayers.map((layer, index) => ({

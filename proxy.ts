@@ -1,8 +1,7 @@
-import { createServerClient } from '@supabase/ssr';
 import { NextResponse, type NextRequest } from 'next/server';
 import { PATH_HEADER } from '@/lib/accounts/cookies';
 import { env } from '@/lib/env';
-import { sessionCookieOptions } from '@/lib/supabase/clients';
+import { sessionClient } from '@/lib/supabase/clients';
 
 // Route handlers refresh their own cookies, and webhooks, cron and API keys have none. They come here only
 // with an escape in their path, which may be broken.
@@ -18,22 +17,15 @@ export async function proxy(request: NextRequest): Promise<NextResponse> {
   request.headers.set(PATH_HEADER, request.nextUrl.pathname + request.nextUrl.search);
   let response = NextResponse.next({ request });
 
-  const supabase = createServerClient(
-    env().NEXT_PUBLIC_SUPABASE_URL,
-    env().NEXT_PUBLIC_SUPABASE_PUBLISHABLE_KEY,
-    {
-      cookieOptions: sessionCookieOptions(),
-      cookies: {
-        getAll: () => request.cookies.getAll(),
-        setAll(cookies, headers) {
-          for (const { name, value } of cookies) request.cookies.set(name, value);
-          response = NextResponse.next({ request });
-          for (const { name, value, options } of cookies) response.cookies.set(name, value, options);
-          for (const [name, value] of Object.entries(headers)) response.headers.set(name, value);
-        },
-      },
+  const supabase = sessionClient(request.headers, {
+    getAll: () => request.cookies.getAll(),
+    setAll(cookies, headers) {
+      for (const { name, value } of cookies) request.cookies.set(name, value);
+      response = NextResponse.next({ request });
+      for (const { name, value, options } of cookies) response.cookies.set(name, value, options);
+      for (const [name, value] of Object.entries(headers)) response.headers.set(name, value);
     },
-  );
+  });
   await supabase.auth.getSession();
 
   response.headers.set('Content-Security-Policy', policy);
@@ -57,6 +49,7 @@ function contentSecurityPolicy(nonce: string): string {
     `script-src 'self' 'nonce-${nonce}' 'strict-dynamic'${mayEval}`,
     "style-src 'self' 'unsafe-inline'",
     "img-src 'self' blob: data:",
+    ...(env().TURNSTILE_SITE_KEY ? ['frame-src https://challenges.cloudflare.com'] : []),
     "object-src 'none'",
     "base-uri 'none'",
     "form-action 'self'",

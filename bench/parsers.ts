@@ -1,7 +1,7 @@
 // How the time of each parser grows when a hostile text gets 8 times as long: 8× if linear, 64× if quadratic.
 import { toCsv } from '@/lib/format/csv.ts';
 import { readNumber, readWithMark } from '@/lib/format/read-number.ts';
-import { clientAddress } from '@/lib/http/address.ts';
+import { clientAddress } from '@/lib/address.ts';
 import { email } from '@/lib/http/fields.ts';
 import { localPath } from '@/lib/http/redirects.ts';
 import { Refusal } from '@/lib/http/refusal.ts';

@@ -17,6 +17,12 @@ async function linkIn(email: string, subject: string): Promise<string> {
   return /href="([^"]+)"/.exec((await find()).html)[1].replaceAll('&amp;', '&');
 }
 
+async function follow(page: Page, link: string): Promise<void> {
+  await page.goto(link);
+  await hydrated(page);
+  await button(page, 'Continue').click();
+}
+
 async function confirmedUser(): Promise<TestUser> {
   const user = await signUp(stack);
   await stack.sql`update auth.users set email_confirmed_at = now() where id = ${user.id}`;
@@ -49,10 +55,10 @@ test('the bonus comes once, when the address is confirmed, in any browser', asyn
 
   const link = await linkIn(email, 'Confirm your email address');
   await context.clearCookies();
-  await page.goto(link);
+  await follow(page, link);
   await expect(page.getByTestId('balance')).toHaveText('25 credits');
   expect(await page.evaluate(() => document.cookie)).toBe('');
-  await page.goto(link);
+  await follow(page, link);
   await expect(page.getByText('That link has expired or was already used.')).toBeVisible();
   expect((await funds(stack, user)).balance).toBe(25);
 });
@@ -84,7 +90,7 @@ test('a magic link signs in, and makes the account if there is none', async ({ p
     await visit(page, '/magic-link?next=/dashboard/orders');
     await page.getByLabel('Email').fill(email);
     await button(page, 'Send the link').click();
-    await page.goto(await linkIn(email, 'Your sign-in link'));
+    await follow(page, await linkIn(email, 'Your sign-in link'));
     await expect(page).toHaveURL(`${stack.app.url}/dashboard/orders`);
     await expect(page.getByTestId('balance')).toHaveText('25 credits');
   }
@@ -95,7 +101,8 @@ test('a reset link replaces the password', async ({ page, context }) => {
   await visit(page, '/forgot-password');
   await page.getByLabel('Email').fill(email);
   await button(page, 'Send the link').click();
-  await page.goto(await linkIn(email, 'Reset your password'));
+  await follow(page, await linkIn(email, 'Reset your password'));
+  await page.waitForURL('**/reset-password');
   await hydrated(page);
   await page.getByLabel('New password').fill('another long password');
   await button(page, 'Save password').click();
@@ -117,7 +124,7 @@ test('a new address takes over once it is confirmed, with no second bonus', asyn
   await hydrated(page);
   await page.getByLabel('New email').fill('changed@example.com');
   await button(page, 'Change email').click();
-  await page.goto(await linkIn(user.email, 'Confirm your new email address'));
+  await follow(page, await linkIn(user.email, 'Confirm your new email address'));
   await expect(page.getByText('You are changed@example.com.')).toBeVisible();
   expect((await funds(stack, user)).balance).toBe(25);
 });

@@ -101,6 +101,7 @@ test('a customer changes their email and password, and signs out everywhere', as
   await press(page, 'Change email');
   await expect(page.getByText('follow the links')).toBeVisible();
   await visit(page, await mailedPath(user.email));
+  await press(page, 'Continue');
   await expect(page.getByText('You are moved@example.com.')).toBeVisible();
 
   const tablet = await signInElsewhere('moved@example.com', 'another long password');

@@ -17,6 +17,7 @@ const variables = z.object({
   SMTP_URL: z.url({ protocol: /^smtps?$/, error: 'must be an smtp(s) URL' }).optional(),
   MAIL_FROM: z.string().optional(),
   CRON_SECRET: secret.optional(),
+  TURNSTILE_SITE_KEY: z.string().optional(),
   TRUSTED_PROXIES: z.coerce.number({ error: 'must be a whole number' }).int().min(0).default(0),
   RETURN_URLS: z
     .string()

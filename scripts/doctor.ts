@@ -1,10 +1,12 @@
+import { parseArgs } from 'node:util';
 import { readEnv } from '../lib/env';
 import { describe } from '../lib/log';
 import { command } from './command';
 import { checkCron, checkMigrations, checkPrivileges, checkStore } from './doctor/database';
 import { fail, report, type Finding } from './doctor/finding';
+import { rehearse } from './doctor/rehearse';
 import { checkApp, checkMail, checkVariables } from './doctor/site';
-import { checkStripeKey, checkWebhook } from './doctor/stripe';
+import { checkStoredIds, checkStripeKey, checkWebhook } from './doctor/stripe';
 
 const checks: [name: string, run: () => Promise<Finding[]> | Finding[], fixIfItThrows: string][] = [
   ['Variables', checkVariables, 'See .env.example.'],
@@ -17,12 +19,15 @@ const checks: [name: string, run: () => Promise<Finding[]> | Finding[], fixIfItT
   ['Store', checkStore, 'Mend the migrations first.'],
   ['App', checkApp, 'Deploy the app, and check that SITE_URL is its address.'],
   ['Stripe key', checkStripeKey, 'Copy the secret key again from Stripe’s dashboard.'],
+  ['Stripe ids', checkStoredIds, 'Mend the Stripe key and the migrations first.'],
   ['Webhook', checkWebhook, 'Mend the Stripe key and the app first.'],
   ['Cron', checkCron, 'Mend the migrations first.'],
   ['Mail', checkMail, 'Check the host, port, user and password in SMTP_URL.'],
 ];
 
 await command(async () => {
+  if (parseArgs({ options: { rehearse: { type: 'boolean' } } }).values.rehearse) return rehearse();
+
   let isWell = true;
   for (const [name, run, fix] of checks) {
     const findings = await Promise.try(run).catch((error: unknown) => [

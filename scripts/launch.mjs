@@ -1,19 +1,22 @@
 // Installs the dependencies if they are missing or out of date, then runs a command with the
 // project's own Node. It is the one file that has to work on Node 20 with nothing installed.
-import { spawn } from 'node:child_process';
+import { spawn, spawnSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { once } from 'node:events';
 import { existsSync, readFileSync, realpathSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { constants } from 'node:os';
-import { delimiter, join } from 'node:path';
+import { delimiter, dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 
-/** @typedef {Record<string, { version?: string, optional?: boolean }>} Packages */
+/** @typedef {Record<string, { version?: string, optional?: boolean, dev?: boolean }>} Packages */
 
 const root = realpathSync(fileURLToPath(new URL('..', import.meta.url)));
 const binDir = join(root, 'node_modules', '.bin');
+const command = process.argv.slice(2);
+// Hosts remove the development packages once the app is built.
+const onlyServes = command[0] === 'next' && command[1] === 'start';
 
 /**
  * @param {string} lockfile
@@ -36,8 +39,9 @@ function isInstalled() {
   const installed = readPackages('node_modules/.package-lock.json');
   if (!installed || !existsSync(join(root, 'node_modules/node/bin/node'))) return false;
   return Object.entries(readPackages('package-lock.json') ?? {}).every(
-    ([path, { version, optional }]) =>
-      path === '' || (path in installed ? installed[path]?.version === version : optional),
+    ([path, { version, optional, dev }]) =>
+      path === '' ||
+      (path in installed ? installed[path]?.version === version : optional || (dev && onlyServes)),
   );
 }
 
@@ -101,4 +105,7 @@ async function run([file = '', ...args], path) {
 }
 
 await install();
-process.exit(await run(process.argv.slice(2), [binDir, process.env.PATH ?? '']));
+// The project's Node needs glibc. Without that, as on Alpine, the Node that runs this file has to do.
+const ownNodeRuns = spawnSync(join(binDir, 'node'), ['--version']).status === 0;
+const fallback = ownNodeRuns ? [] : [dirname(process.execPath)];
+process.exit(await run(command, [...fallback, binDir, process.env.PATH ?? '']));

@@ -53,10 +53,11 @@ const callback = (): string => `${stack.env.SITE_URL}/auth/callback?next=%2Fdash
 async function followLink(email: string): Promise<SupabaseClient> {
   const [message] = await mailTo(stack, email);
   const link = /href="(.+?)"/.exec(message?.html ?? '')?.[1] ?? '';
-  expect(link).toContain(`${callback()}&token_hash=`);
+  expect(link).toContain(`${stack.env.SITE_URL}/auth/callback?token_hash=`);
   expect(message?.text).toContain(link);
 
   const query = new URL(link).searchParams;
+  expect(query.get('redirect_to')).toBe(callback());
   const otherBrowser = client();
   const { data, error } = await otherBrowser.auth.verifyOtp({
     token_hash: query.get('token_hash') ?? '',

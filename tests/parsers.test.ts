@@ -5,7 +5,7 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { toCsv } from '@/lib/format/csv.ts';
 import { readNumber } from '@/lib/format/read-number.ts';
-import { clientAddress } from '@/lib/http/address.ts';
+import { clientAddress } from '@/lib/address.ts';
 import * as field from '@/lib/http/fields.ts';
 import { parseInput } from '@/lib/http/input.ts';
 import { isAllowedReturnUrl, localPath } from '@/lib/http/redirects.ts';

@@ -16,7 +16,9 @@ const rates = {
   'billing_requests, before it asks Stripe': 'POST /api/v1/billing/portal, GET /dashboard/billing/return',
   'wrong_codes, and each code works once': 'POST /api/v1/credits/redeem',
   'password_checks, and Supabase Auth': 'changeEmail, changePassword',
-  'Supabase Auth': `signUp, signIn, signInWithProvider, sendMagicLink, sendPasswordReset, signOut, GET /auth/callback`,
+  'sign_ins and auth_mails, in form-limits.ts':
+    'signUp, signIn, sendMagicLink, sendPasswordReset, resendConfirmation',
+  'Supabase Auth': 'signInWithProvider, followLink, signOut, GET /auth/callback',
   'a secret that no customer has': `GET /api/cron, POST /api/webhooks/stripe, POST /api/v1/holds/{id}/settle,
     POST /api/v1/holds/{id}/release`,
   'it only reads, or sets a cookie': `GET /api/health, GET /api/return, GET /r/{code}, GET /api/v1/me,

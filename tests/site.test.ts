@@ -63,7 +63,7 @@ test.each(['/dashboard/orders', '/api/v1/credits/balance'])(
   },
 );
 
-test.each(['', '?code=x', '?token_hash=x&type=signup', '?token_hash=x&type=x', '?error=access_denied'])(
+test.each(['', '?code=x', '?token_hash=x', '?error=access_denied'])(
   'the callback %s signs no one in',
   async (query) => {
     const { headers } = await api(stack, null, `/auth/callback${query}`);

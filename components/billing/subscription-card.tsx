@@ -13,6 +13,7 @@ import { humanize } from '@/lib/format/words';
 import type { Card as SavedCard } from '@/lib/payments/schemas';
 
 export function cardLabel({ brand, last4, exp_month, exp_year }: SavedCard): string {
+  if (brand === 'link') return 'Saved with Link';
   return `${humanize(brand)} ending in ${last4}, until ${exp_month}/${exp_year}`;
 }
 
@@ -74,9 +75,11 @@ export function SubscriptionCard({
       button="Cancel plan"
       title={`Cancel the ${price.plan_name} plan?`}
       description={`${
-        status === 'past_due' || status === 'unpaid'
-          ? 'Its renewal is unpaid, so it ends now and nothing more is charged.'
-          : 'It runs to the end of the period that you have paid for, and you can undo this until then.'
+        status === 'paused'
+          ? 'It is paused, so it ends now and nothing more is charged.'
+          : status === 'past_due' || status === 'unpaid' || subscription.has_stuck_invoice
+            ? 'Its renewal is unpaid, so it ends now and nothing more is charged.'
+            : 'It runs to the end of the period that you have paid for, and you can undo this until then.'
       } Credits that you bought in packs stay.`}
       submit="Cancel the plan"
       action={cancelPlan}
@@ -91,6 +94,12 @@ export function SubscriptionCard({
             {pending_price
               ? `The change to ${pending_price.plan_name} applies once its invoice is paid.`
               : 'The latest invoice is not paid. Pay it, or change your card in Stripe’s portal, and its credits are added at once.'}
+          </Notice>
+        )}
+        {subscription.has_stuck_invoice && (
+          <Notice tone="bad">
+            The latest invoice could not be issued. Check your billing address in Stripe’s portal, and it is
+            tried again when you come back.
           </Notice>
         )}
         {cancel_at && (

@@ -17,6 +17,7 @@ const pauses = {
   declined: 'Paused, because your card was declined. Replace the card, or resume to try it again.',
   authentication_required:
     'Paused, because your bank wants to confirm the payment with you. Replace the card, even with the same one, to resume.',
+  refused: 'Paused, because our payment provider refused the purchase. We have been told the reason.',
   chargeback: 'Paused, because a payment was charged back. Resume if you still want top-ups.',
   pack_changed:
     'Paused, because the pack has changed or is no longer sold. Resume to agree to a pack at its price now.',

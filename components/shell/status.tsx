@@ -1,14 +1,13 @@
 'use client';
 
-import { QueryClient, QueryClientProvider, useQuery, useQueryClient } from '@tanstack/react-query';
+import { QueryClient, QueryClientProvider, useQueryClient } from '@tanstack/react-query';
 import { useRouter } from 'next/navigation';
 import { createContext, use, useEffect, useMemo, useRef, useState, type ReactNode } from 'react';
 import { ViewerContext } from '@/components/ui/viewer';
 import type { Status } from '@/lib/accounts/schemas';
-import { api } from '@/lib/http/browser';
 import { isRefusal } from '@/lib/http/refusal';
+import { POLL_MS, useStatusPoll } from './use-status-poll';
 
-const POLL_MS = 3000;
 const StatusContext = createContext<Status | null>(null);
 
 /** The user, the account and its balance, at most a few seconds old. */
@@ -37,12 +36,7 @@ export function StatusProvider({ initial, children }: { initial: Status; childre
   const router = useRouter();
   const client = useQueryClient();
   const accountId = initial.account.id;
-  const { data: status, error } = useQuery({
-    queryKey: ['status', accountId],
-    queryFn: () => api<Status>('/me', { accountId }),
-    initialData: initial,
-    refetchInterval: POLL_MS,
-  });
+  const { data: status, error } = useStatusPoll(initial);
 
   // One poll is enough: history, usage and estimates change only when the balance does.
   const balance = JSON.stringify(status.balance);

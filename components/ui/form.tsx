@@ -13,7 +13,7 @@ import {
   type ReactNode,
 } from 'react';
 import type { Action } from '@/lib/http/action';
-import { offline } from '@/lib/http/browser';
+import { offline, tooLarge } from '@/lib/http/browser';
 import type { ErrorBody } from '@/lib/http/refusal';
 import { Button, type ButtonLook } from './button';
 import { Notice } from './notice';
@@ -67,7 +67,7 @@ export function Form<Output>({
     startTransition(async () => {
       const result = await action(data).catch((error: unknown) => {
         unstable_rethrow(error);
-        return { ok: false, error: offline().body } as const;
+        return { ok: false, error: (isTooLarge(data) ? tooLarge() : offline()).body } as const;
       });
       if (!result.ok) {
         const names = Object.keys(result.error.fields ?? {});
@@ -111,6 +111,11 @@ export function Form<Output>({
       )}
     </form>
   );
+}
+
+/** Next takes up to 1 MB for an action, and does not tell the browser when that was the reason for a failure. */
+function isTooLarge(data: FormData): boolean {
+  return new Blob([...data.values()]).size > 1024 * 1024;
 }
 
 function urlOf(output: unknown): string | undefined {

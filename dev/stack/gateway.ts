@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { App, type EmailDriver } from '@supabase/lite';
 import { createTransport } from 'nodemailer';
 import { connectGateway } from './gateway-connection.ts';
+import { createRules, type HostedRules, type Rules } from './gateway-rules.ts';
 import { createHttpService } from './http-service.ts';
 import { HOST } from './ports.ts';
 import { createProcessService } from './process-service.ts';
@@ -12,7 +13,7 @@ import type { Service } from './service.ts';
 
 export type OAuthClients = Partial<Record<'google' | 'github', { client_id: string; secret: string }>>;
 
-export interface GatewayOptions {
+export interface GatewayOptions extends HostedRules {
   port: number;
   databaseUrl: string;
   siteUrl: string;
@@ -30,15 +31,18 @@ export interface Gateway extends Service {
 /** Supabase's Auth and Data APIs, in this process. */
 export function createGateway(options: GatewayOptions): Gateway {
   let app: App | undefined;
+  const rules = createRules(options, options.secrets.secretKey);
   const http = createHttpService(options.port, (request) => {
     // The rest of @supabase/lite includes /_system, which shows the database's password.
     const isApi = /^\/(auth|rest)\/v1(\/|$)/.test(new URL(request.url).pathname);
-    return app && isApi ? forward(app, request) : Response.json({ message: 'Not found' }, { status: 404 });
+    return app && isApi
+      ? forward(app, rules, request)
+      : Response.json({ message: 'Not found' }, { status: 404 });
   });
 
   return {
     async start() {
-      app ??= await createApp(options).init();
+      app ??= await createApp(options, rules).init();
       await app.connection.introspect({ useCache: true });
       await http.start();
     },
@@ -68,27 +72,22 @@ export function createGatewayProcess(options: GatewayOptions): Gateway {
 }
 
 /** Hosted Supabase notices new tables and functions by itself. Here a miss prompts a second look. */
-async function forward(app: App, request: Request): Promise<Response> {
+async function forward(app: App, rules: Rules, request: Request): Promise<Response> {
   const { url, method, headers } = request;
   const body = ['GET', 'HEAD'].includes(method) ? undefined : await request.arrayBuffer();
   const send = async (): Promise<Response> =>
     app.fetch(new Request(url, { method, headers, body: body?.byteLength ? body : undefined }));
 
-  const response = await send();
+  const response = rules.refuse(request, body) ?? (await send());
   if (response.status !== 404 || !/"code":"PGRST20[25]"/.test(await response.clone().text())) return response;
   await app.connection.introspect({ useCache: false });
   return send();
 }
 
-function createApp({
-  port,
-  databaseUrl,
-  siteUrl,
-  smtpUrl,
-  secrets,
-  confirmEmail,
-  oauth,
-}: GatewayOptions): App {
+function createApp(
+  { port, databaseUrl, siteUrl, smtpUrl, secrets, confirmEmail, oauth }: GatewayOptions,
+  rules: Rules,
+): App {
   const providers = Object.entries(oauth).map(
     ([name, client]) => [name, { enabled: true, ...client }] as const,
   );
@@ -106,16 +105,22 @@ function createApp({
       email: { enable_confirmations: confirmEmail, max_frequency: '0s', template: readTemplates() },
       external: Object.fromEntries(providers),
     },
-    options: { server: { admin: false, disableStudio: true }, drivers: { email: createMailer(smtpUrl) } },
+    options: {
+      server: { admin: false, disableStudio: true },
+      drivers: { email: createMailer(smtpUrl, rules) },
+    },
   });
 }
 
-function createMailer(smtpUrl: string): EmailDriver {
+function createMailer(smtpUrl: string, rules: Rules): EmailDriver {
   const transport = createTransport(smtpUrl);
   return {
     // The plain-text part is left out, as it is when hosted: it ignores the templates and their links.
     async send({ to, subject, html }) {
-      await transport.sendMail({ from: 'Supabase Auth <auth@example.com>', to, subject, html });
+      rules.countMail();
+      // Auth's templates escape a value that stands in a query string.
+      const escaped = html?.replace(/(?<=&redirect_to=)[^"]*/g, encodeURIComponent);
+      await transport.sendMail({ from: 'Supabase Auth <auth@example.com>', to, subject, html: escaped });
     },
   };
 }

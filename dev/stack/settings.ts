@@ -12,6 +12,7 @@ export interface Settings {
   dir: string;
   port: number;
   confirmEmail: boolean;
+  authLimits: boolean;
   /** Adds the demo data, unless DEMO_DATA is 0. */
   seed?: (env: StackEnv) => Promise<void>;
   oauth: OAuthClients;
@@ -43,6 +44,7 @@ export function readSettings(): Settings {
     dir: resolve(projectRoot, read('LOCAL_DIR') ?? '.local'),
     port: Number(port),
     confirmEmail: read('CONFIRM_EMAIL') === '1',
+    authLimits: read('AUTH_LIMITS') === '1',
     seed: read('DEMO_DATA') === '0' ? undefined : seed,
     oauth,
     realValues,

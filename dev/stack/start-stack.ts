@@ -3,6 +3,7 @@ import { watchSql, type Report } from '../database/watch.ts';
 import { bootstrapDatabase } from './bootstrap.ts';
 import { startCron } from './cron.ts';
 import { localEnv, withRealServices, writeEnvFile, type StackEnv } from './env.ts';
+import type { HostedRules } from './gateway-rules.ts';
 import { createGateway, createGatewayProcess, type GatewayOptions, type OAuthClients } from './gateway.ts';
 import { beginFirstStart, finishFirstStart, openLocalDir } from './local-dir.ts';
 import { createMailbox } from './mailbox.ts';
@@ -13,7 +14,7 @@ import { loadSecrets } from './secrets.ts';
 import type { Service } from './service.ts';
 import { createStripeService, moveDatabaseClock } from './stripe.ts';
 
-export interface StackOptions {
+export interface StackOptions extends HostedRules {
   /** Holds all state. */
   dir: string;
   /** The app's port, by default a free one. Starting the app is up to the caller. */
@@ -83,7 +84,12 @@ async function startServices(options: StackOptions, cleanup: AsyncDisposableStac
     oauth: options.oauth ?? {},
   };
   const postgres = createPostgres(dir.postgres, ports.postgres, options.onCrash);
-  const gateway = (options.gatewayProcess ? createGatewayProcess : createGateway)(gatewayOptions);
+  const { authLimits, captcha } = options;
+  const gateway = (options.gatewayProcess ? createGatewayProcess : createGateway)({
+    ...gatewayOptions,
+    authLimits,
+    captcha,
+  });
   const stripe = createStripeService(dir.stripe, ports.stripe, env);
   const mailbox = createMailbox(dir.mail, ports);
 

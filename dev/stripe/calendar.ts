@@ -1,4 +1,4 @@
-import type { Interval } from './objects.ts';
+import type { Interval, Period } from './objects.ts';
 
 export const MINUTE = 60;
 export const HOUR = 60 * MINUTE;
@@ -12,11 +12,11 @@ export function addIntervals(time: number, interval: Interval, count: number): n
   return date.setUTCMonth(month, Math.min(date.getUTCDate(), lastDay)) / 1000;
 }
 
-/** Counting from the anchor, not from the last period, is what brings 31 March back after 28 February. */
-export function nextBillingDate(anchor: number, interval: Interval, after: number): number {
+/** The period that a time is in. Counting from the anchor is what brings 31 March back after 28 February. */
+export function billingCycle(anchor: number, interval: Interval, time: number): Period {
   let count = 1;
-  while (addIntervals(anchor, interval, count) <= after) count += 1;
-  return addIntervals(anchor, interval, count);
+  while (addIntervals(anchor, interval, count) <= time) count += 1;
+  return { start: addIntervals(anchor, interval, count - 1), end: addIntervals(anchor, interval, count) };
 }
 
 export function formatDate(time: number): string {

@@ -58,7 +58,11 @@ export class Clock {
     const { now } = this.#world;
     let first: [string, Task] | undefined;
     for (const entry of this.#agenda) {
-      if (entry[1].at <= now && (!first || runsBefore(entry[1], first[1]))) first = entry;
+      if (
+        entry[1].at <= (this.#world.clockTime(entry[0]) ?? now) &&
+        (!first || runsBefore(entry[1], first[1]))
+      )
+        first = entry;
     }
     return first;
   }

@@ -1,4 +1,5 @@
 import { invalid } from './errors.ts';
+import type { TaxBehavior } from './objects.ts';
 
 const ZERO_DECIMAL = 'bif clp djf gnf jpy kmf krw mga pyg rwf vnd vuv xaf xof xpf'.split(' ');
 const THREE_DECIMAL = 'bhd jod kwd omr tnd'.split(' ');
@@ -29,11 +30,18 @@ export interface Totals {
   total: number;
 }
 
-export function totalsOf(items: { amount: number }[], percentOff: number, taxed: boolean): Totals {
+export function totalsOf(
+  items: { amount: number }[],
+  percentOff: number,
+  behavior: TaxBehavior | null,
+): Totals {
   const subtotal = sumOf(items);
   const discount = percentOf(subtotal, percentOff);
-  const tax = taxed ? percentOf(subtotal - discount, TAX_PERCENT) : 0;
-  return { subtotal, discount, tax, total: subtotal - discount + tax };
+  const net = subtotal - discount;
+  if (behavior === 'inclusive')
+    return { subtotal, discount, tax: Math.round((net * TAX_PERCENT) / (100 + TAX_PERCENT)), total: net };
+  const tax = behavior ? percentOf(net, TAX_PERCENT) : 0;
+  return { subtotal, discount, tax, total: net + tax };
 }
 
 export function sumOf(items: { amount: number }[]): number {
@@ -48,8 +56,12 @@ export function minimumCharge(currency: string): number {
   return MINIMUMS[currency] ?? 50;
 }
 
-export function assertChargeable(amount: number, currency: string, param: string): void {
-  const minimum = minimumCharge(currency);
+export function assertChargeable(
+  amount: number,
+  currency: string,
+  param: string,
+  minimum = minimumCharge(currency),
+): void {
   if (amount < minimum) {
     throw invalid(`The amount must be at least ${formatMoney(minimum, currency)}.`, {
       code: 'amount_too_small',

@@ -12,12 +12,14 @@ interface Hidden<T> {
 
 export type List<T> = Stripe.ApiList<T>;
 export type CardBehavior = 'succeed' | 'decline' | 'authenticate';
+export type TaxBehavior = 'exclusive' | 'inclusive';
 export type Interval = 'month' | 'year';
 export type Period = Stripe.InvoiceLineItem.Period;
 
 export type Customer = Resource<Stripe.Customer, 'email' | 'name' | 'address' | 'balance' | 'metadata'> & {
   invoice_settings: Fields<Stripe.Customer.InvoiceSettings, 'default_payment_method'>;
-} & Hidden<{ cardBehavior: CardBehavior; invoiceCount: number }>;
+  test_clock?: string;
+} & Hidden<{ cardBehavior: CardBehavior; invoiceCount: number; isDeleted?: true }>;
 
 export type PaymentMethod = Resource<Stripe.PaymentMethod, 'type' | 'customer'> & {
   card?: Fields<Stripe.PaymentMethod.Card, 'brand' | 'last4' | 'exp_month' | 'exp_year'>;
@@ -86,6 +88,7 @@ export interface CheckoutItem {
   quantity: number;
   amount: number;
   price: string | null;
+  product: string | null;
 }
 
 export type CheckoutSession = Resource<
@@ -120,6 +123,8 @@ export type CheckoutSession = Resource<
     description: string | null;
     trialDays: number | null;
     percentOff: number;
+    coupon?: string;
+    tax: TaxBehavior | null;
     createsInvoice: boolean;
     invoiceMetadata: Stripe.Metadata;
     savesAddress: boolean;
@@ -129,7 +134,7 @@ export type Product = Resource<Stripe.Product, 'name' | 'description' | 'active'
 
 export type Price = Resource<
   Stripe.Price,
-  'product' | 'currency' | 'active' | 'type' | 'lookup_key' | 'nickname' | 'metadata'
+  'product' | 'currency' | 'active' | 'type' | 'lookup_key' | 'nickname' | 'metadata' | 'tax_behavior'
 > & { unit_amount: number; recurring: { interval: Interval; interval_count: 1 } | null };
 
 export type SubscriptionItem = Fields<
@@ -148,6 +153,8 @@ export interface SubscriptionChange {
   price: Price;
   /** Set when the change starts a new billing period. */
   newPeriod: Period | null;
+  /** A new interval makes a new period, but does not move the anchor. */
+  keepsAnchor?: boolean;
   lines: InvoiceLine[];
   invoiceNow: boolean;
   billed: Billed | null;
@@ -173,8 +180,8 @@ export type Subscription = Resource<
   | 'canceled_at'
   | 'ended_at'
   | 'pause_collection'
-  | 'discounts'
 > & {
+  discounts: string[];
   items: List<SubscriptionItem> & { data: [SubscriptionItem] };
   automatic_tax: Fields<Stripe.Subscription.AutomaticTax, 'enabled'>;
   cancellation_details: Fields<Stripe.Subscription.CancellationDetails, 'reason'>;
@@ -194,7 +201,10 @@ export type Subscription = Resource<
 export type Phase = Fields<
   Stripe.SubscriptionSchedule.Phase,
   'start_date' | 'end_date' | 'trial_end' | 'metadata' | 'proration_behavior' | 'billing_cycle_anchor'
-> & { items: [Fields<Stripe.SubscriptionSchedule.Phase.Item, 'price' | 'quantity'>] };
+> & {
+  items: [Fields<Stripe.SubscriptionSchedule.Phase.Item, 'price' | 'quantity'>];
+  discounts?: { discount: string }[];
+};
 
 export type Schedule = Resource<
   Stripe.SubscriptionSchedule,
@@ -239,6 +249,7 @@ export type Invoice = Resource<
   | 'next_payment_attempt'
   | 'hosted_invoice_url'
   | 'invoice_pdf'
+  | 'last_finalization_error'
 > & {
   customer: string;
   lines: List<InvoiceLine>;
@@ -253,6 +264,24 @@ export type InvoicePayment = Resource<
   Stripe.InvoicePayment,
   'invoice' | 'currency' | 'amount_requested' | 'amount_paid' | 'is_default' | 'status' | 'status_transitions'
 > & { payment: { type: 'payment_intent'; payment_intent: string } };
+
+export type Coupon = Resource<Stripe.Coupon, 'duration' | 'duration_in_months' | 'applies_to'> & {
+  percent_off: number;
+};
+type PromotionCode = Resource<Stripe.PromotionCode, 'code'> & {
+  promotion: { type: 'coupon'; coupon: string };
+};
+type Discount = Fields<Stripe.Discount, 'id' | 'object' | 'customer' | 'start' | 'end'> & {
+  source: { type: 'coupon'; coupon: string };
+};
+type CreditNote = Resource<Stripe.CreditNote, 'amount' | 'currency' | 'customer' | 'invoice'>;
+type TestClock = Resource<Stripe.TestHelpers.TestClock, 'frozen_time' | 'name' | 'status'> &
+  Hidden<{ isDeleted?: true }>;
+
+/** An answer that is not a stored row. */
+export type TaxSettings = Fields<Stripe.Tax.Settings, 'object' | 'status'> & {
+  defaults: Fields<Stripe.Tax.Settings.Defaults, 'tax_behavior'>;
+};
 
 type TaxCalculation = Fields<
   Stripe.Tax.Calculation,
@@ -308,6 +337,13 @@ export interface Settings {
   frozenAtMs?: number;
   deliveryMode: DeliveryMode;
   delaySeconds: number;
+  /** What the account's owner has chosen in the Dashboard. */
+  account?: {
+    tax_behavior?: TaxBehavior | 'inferred_by_currency' | null;
+    after_retries?: 'cancel' | 'unpaid';
+    /** The least charge in minor units, for an account that settles in another currency. */
+    minimum_charge?: number;
+  };
 }
 
 export type Row =
@@ -325,6 +361,11 @@ export type Row =
   | Schedule
   | Invoice
   | InvoicePayment
+  | Coupon
+  | PromotionCode
+  | Discount
+  | CreditNote
+  | TestClock
   | TaxCalculation
   | PortalSession
   | PortalConfiguration

@@ -160,7 +160,9 @@ test('an inquiry moves no money; a chargeback does, and blocks refunds until it 
   const { stripe, control, payment_intent } = await withPayment();
   const { id } = await control(`/payments/${payment_intent}/dispute`, { status: 'warning_needs_response' });
   await control(`/disputes/${id}`, { status: 'needs_response' });
-  await expect(stripe.refunds.create({ payment_intent })).rejects.toMatchObject({ code: 'charge_disputed' });
+  await expect(stripe.refunds.create({ payment_intent })).rejects.toMatchObject({
+    code: 'refund_disputed_payment',
+  });
   await control(`/disputes/${id}`, { status: 'won' });
   expect((await stripe.disputes.list({ payment_intent })).data).toMatchObject([
     { amount: 1000, status: 'won' },

@@ -56,7 +56,8 @@ export class Store {
 
   get<K extends Kind>(kind: K, id: string, param?: string): RowOf<K> {
     const row = this.peek(id);
-    if (!isKind(row, kind)) throw missing(kind, id, param);
+    // A deleted object can still be read by its path, but no parameter can name it.
+    if (!isKind(row, kind) || (param && isDeleted(row))) throw missing(kind, id, param);
     return !this.#drafts || this.#drafts.has(id) ? row : this.add(structuredClone(row));
   }
 
@@ -79,6 +80,10 @@ export class Store {
     if (isNew) this.#ids.get(row.object)?.push(row.id);
     for (const listener of this.#listeners) listener(row, isNew);
   }
+}
+
+export function isDeleted(row: Row): boolean {
+  return 'sandbox' in row && 'isDeleted' in row.sandbox;
 }
 
 function isKind<K extends Kind>(row: Row | undefined, kind: K): row is RowOf<K> {

@@ -147,12 +147,22 @@ test('unused time is credited at what was billed, and a negative total goes to t
   });
 });
 
-test('a new interval starts a new period', async () => {
+test('a new interval starts a new period only if it is told to', async () => {
   const { start, after, change, yearly } = await subscribed();
   await after(15 * DAY);
-  const { latest_invoice, items } = await change(yearly, { proration_date: start + 15 * DAY });
+  const { latest_invoice, items } = await change(yearly, {
+    proration_date: start + 15 * DAY,
+    proration_behavior: 'always_invoice',
+    billing_cycle_anchor: { type: 'now' },
+  });
   expect(amounts(latest_invoice)).toEqual([-500, 10_000]);
   expect(day(items.data[0].current_period_end)).toBe('2032-04-16');
+
+  const other = await subscribed();
+  await other.after(15 * DAY);
+  const kept = await other.change(other.yearly, { proration_behavior: 'none' });
+  expect(kept.billing_cycle_anchor).toBe(other.start);
+  expect(await other.invoices()).toHaveLength(1);
 });
 
 test('a pending update applies when its invoice is paid, and expires after 23 hours otherwise', async () => {

@@ -78,6 +78,7 @@ export async function startRig(): Promise<Rig> {
     const price_data = { currency: 'usd', unit_amount: 1000, product_data: { name: '1,000 credits' } };
     return stripe.checkout.sessions.create({
       mode: 'payment',
+      managed_payments: { enabled: false },
       success_url: `${url}/done?session={CHECKOUT_SESSION_ID}`,
       line_items: [{ quantity: 1, price_data }],
       ...params,

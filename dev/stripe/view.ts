@@ -1,11 +1,12 @@
 import { invalid } from './errors.ts';
 import type { List, Row } from './objects.ts';
-import type { Store } from './store.ts';
+import { isDeleted, type Store } from './store.ts';
 
 const EMBEDDED_LINES = 10;
 
 /** A copy of the row as the API shows it. */
 export function view(row: Row): { id: string } & Record<string, unknown> {
+  if (isDeleted(row)) return { id: row.id, object: row.object, deleted: true };
   const copy: { id: string } & Record<string, unknown> = structuredClone({ ...row, sandbox: undefined });
   delete copy.sandbox;
   if (row.object === 'invoice' && row.lines.data.length > EMBEDDED_LINES) {

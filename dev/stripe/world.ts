@@ -14,6 +14,8 @@ export function newId(prefix: string): string {
 export class World {
   readonly store: Store;
   readonly url: string;
+  /** The API's GET requests since the start, which Stripe allots by the month. */
+  reads = 0;
   #pinnedTime: number | null = null;
 
   constructor(stateFile: string, url: string) {
@@ -38,6 +40,14 @@ export class World {
     return (
       this.#pinnedTime ?? Math.floor((this.settings.frozenAtMs ?? Date.now() + this.settings.offsetMs) / 1000)
     );
+  }
+
+  /** The time of the test clock that an object's customer is on, if there is one. */
+  clockTime(id: unknown): number | undefined {
+    const row = typeof id === 'string' ? this.store.peek(id) : undefined;
+    if (row?.object === 'test_helpers.test_clock') return row.frozen_time;
+    if (row?.object === 'customer') return this.clockTime(row.test_clock);
+    return row && 'customer' in row ? this.clockTime(row.customer) : undefined;
   }
 
   transact<T>(work: () => T, time = this.now): T {

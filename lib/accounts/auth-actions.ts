@@ -5,14 +5,20 @@ import { redirect } from 'next/navigation';
 import { z } from 'zod';
 import { action } from '@/lib/http/action';
 import * as field from '@/lib/http/fields';
+import { countLimit } from '@/lib/http/limit';
+import { withQuery } from '@/lib/http/query';
 import { localPath } from '@/lib/http/redirects';
+import { call, isAuthBusy } from '@/lib/supabase/call';
 import { cookieClient } from '@/lib/supabase/clients';
-import { callbackUrl, checkAuth, noteSignUp, providers } from './auth';
+import { arrive, callbackUrl, checkAuth, noteSignUp, providers } from './auth';
 import { confirmIdentity } from './confirm-identity';
 import { ACCOUNT_COOKIE, REFERRAL_COOKIE } from './cookies';
+import { limitMail, limitSignIn, trustBrowser } from './form-limits';
 import { currentPassword, password } from './schemas';
 
 const next = z.string().max(4000).optional();
+/** Turnstile's token, if TURNSTILE_SITE_KEY is set. Auth checks it. */
+const captchaToken = z.string().max(4000).optional();
 
 export const signUp = action({
   access: 'public',
@@ -23,14 +29,16 @@ export const signUp = action({
     time_zone: field.text(60).optional(),
     invite_code: field.text(60).optional(),
     next,
+    captchaToken,
   }),
-  async run({ email, password, next, ...metadata }, _, headers) {
+  async run({ email, password, next, captchaToken, ...metadata }, _, headers) {
+    await limitMail(email, headers);
     const referral_code = (await cookies()).get(REFERRAL_COOKIE)?.value;
     const { auth } = await cookieClient();
     const answer = await auth.signUp({
       email,
       password,
-      options: { emailRedirectTo: callbackUrl(next), data: { ...metadata, referral_code } },
+      options: { emailRedirectTo: callbackUrl(next), captchaToken, data: { ...metadata, referral_code } },
     });
     checkAuth(answer);
     if (answer.data.user) await noteSignUp(answer.data.user.id, headers);
@@ -40,10 +48,17 @@ export const signUp = action({
 
 export const signIn = action({
   access: 'public',
-  input: z.object({ email: field.email, password: z.string().min(1, 'Enter your password.').max(200), next }),
-  async run({ email, password, next }) {
+  input: z.object({
+    email: field.email,
+    password: z.string().min(1, 'Enter your password.').max(200),
+    next,
+    captchaToken,
+  }),
+  async run({ email, password, next, captchaToken }, _, headers) {
+    await limitSignIn(email, headers);
     const { auth } = await cookieClient();
-    checkAuth(await auth.signInWithPassword({ email, password }));
+    checkAuth(await auth.signInWithPassword({ email, password, options: { captchaToken } }));
+    await trustBrowser(email);
     redirect(localPath(next));
   },
 });
@@ -61,20 +76,59 @@ export const signInWithProvider = action({
 
 export const sendMagicLink = action({
   access: 'public',
-  input: z.object({ email: field.email, time_zone: field.text(60).optional(), next }),
-  async run({ email, time_zone, next }) {
-    const options = { emailRedirectTo: callbackUrl(next), data: { time_zone } };
+  input: z.object({ email: field.email, time_zone: field.text(60).optional(), next, captchaToken }),
+  async run({ email, time_zone, next, captchaToken }, _, headers) {
+    await limitMail(email, headers);
+    const options = { emailRedirectTo: callbackUrl(next), captchaToken, data: { time_zone } };
     const { auth } = await cookieClient();
     checkAuth(await auth.signInWithOtp({ email, options }));
   },
 });
 
+export const resendConfirmation = action({
+  access: 'public',
+  input: z.object({ email: field.email, next, captchaToken }),
+  async run({ email, next, captchaToken }, _, headers) {
+    await limitMail(email, headers);
+    const options = { emailRedirectTo: callbackUrl(next), captchaToken };
+    const { auth } = await cookieClient();
+    checkAuth(await auth.resend({ type: 'signup', email, options }));
+  },
+});
+
 export const sendPasswordReset = action({
   access: 'public',
-  input: z.object({ email: field.email }),
-  async run({ email }) {
+  input: z.object({ email: field.email, captchaToken }),
+  async run({ email, captchaToken }, _, headers) {
+    await limitMail(email, headers);
     const { auth } = await cookieClient();
-    checkAuth(await auth.resetPasswordForEmail(email, { redirectTo: callbackUrl('/reset-password') }));
+    checkAuth(
+      await auth.resetPasswordForEmail(email, { redirectTo: callbackUrl('/reset-password'), captchaToken }),
+    );
+  },
+});
+
+export const followLink = action({
+  access: 'public',
+  input: z.object({
+    token_hash: field.text(2000),
+    type: field.text(40),
+    next,
+    replace_password: field.checkbox,
+  }),
+  async run({ token_hash, type, next, replace_password }, _, headers) {
+    const db = await cookieClient();
+    const { data, error } = await db.auth.verifyOtp({ token_hash, type });
+    if (isAuthBusy(error)) checkAuth({ error });
+    if (error) redirect('/sign-in?error=link');
+    // The first of an email change's two links signs no one in.
+    if (!data.user || !data.session) redirect(localPath(next));
+
+    await arrive(db, data.user, headers);
+    if (replace_password) checkAuth(await db.auth.updateUser({ password: `${crypto.randomUUID()}Aa!` }));
+    const { has_password } = await call(db, 'get_sign_in', {}, z.object({ has_password: z.boolean() }));
+    const mustChoose = type === 'signup' && (replace_password || !has_password);
+    redirect(mustChoose ? withQuery('/reset-password', { next }) : localPath(next));
   },
 });
 
@@ -91,8 +145,10 @@ export const changePassword = action({
 export const changeEmail = action({
   access: 'user',
   input: z.object({ email: field.email, current_password: currentPassword }),
-  async run({ email, current_password }, caller) {
+  async run({ email, current_password }, caller, headers) {
     await confirmIdentity(caller, current_password);
+    await countLimit('auth_mails', caller);
+    await limitMail(email, headers);
     checkAuth(
       await caller.db.auth.updateUser({ email }, { emailRedirectTo: callbackUrl('/dashboard/settings') }),
     );

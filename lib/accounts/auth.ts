@@ -1,18 +1,21 @@
 import 'server-only';
-import { isAuthRetryableFetchError, type AuthError } from '@supabase/supabase-js';
+import type { AuthError, User } from '@supabase/supabase-js';
+import { cookies } from 'next/headers';
 import { z } from 'zod';
+import { clientAddress, visitorId } from '@/lib/address';
 import { env } from '@/lib/env';
-import { clientAddress, visitorId } from '@/lib/http/address';
 import { withQuery } from '@/lib/http/query';
 import { localPath, siteUrl } from '@/lib/http/redirects';
 import { Refusal } from '@/lib/http/refusal';
 import { log } from '@/lib/log';
-import { call, unreachable } from '@/lib/supabase/call';
-import { serviceClient } from '@/lib/supabase/clients';
+import { call, isAuthBusy, unreachable } from '@/lib/supabase/call';
+import { serviceClient, type Db } from '@/lib/supabase/clients';
+import { REFERRAL_COOKIE } from './cookies';
+import { trustBrowser } from './form-limits';
 
 export const providers = ['google', 'github'] as const;
 
-/** Where mail links and OAuth come back to. The mail templates need it to have a query string. */
+/** Where mail links and OAuth come back to. */
 export function callbackUrl(next: unknown): string {
   return siteUrl(withQuery('/auth/callback', { next: localPath(next) }));
 }
@@ -21,8 +24,9 @@ const refusals: Record<string, [field: string, message: string]> = {
   invalid_credentials: ['password', 'That email and password do not match.'],
   email_not_confirmed: [
     'email',
-    'Confirm your address first, with the link that we sent. To get a new link, sign up again.',
+    'Confirm your address first, with the link that we sent. You can ask for a new one below.',
   ],
+  user_banned: ['email', 'This account is blocked.'],
   user_already_exists: ['email', 'This address has an account already. Sign in instead.'],
   email_exists: ['email', 'This address has an account already.'],
   email_address_invalid: ['email', 'Enter a valid email address.'],
@@ -37,9 +41,18 @@ export function checkAuth({ error }: { error: AuthError | null }): void {
   if (!error) return;
   const known = refusals[error.code ?? ''];
   if (known) throw Refusal.field(...known);
+  if (error.code === 'captcha_failed')
+    throw new Refusal('invalid_request', 'The check that you are a person did not pass. Try again.');
+  if (error.code === 'over_email_send_rate_limit') {
+    log.warn({ error }, 'Auth refused to send mail');
+    throw new Refusal(
+      'rate_limited',
+      'No more mail can be sent just now. If you asked a moment ago, look in your inbox. If not, try again in an hour.',
+    );
+  }
   if (error.status === 429)
     throw new Refusal('rate_limited', 'Too many tries. Wait a minute, then try again.');
-  if (isAuthRetryableFetchError(error) || (error.status ?? 500) >= 500) throw unreachable(error);
+  if (isAuthBusy(error) || !error.status) throw unreachable(error);
   throw new Refusal('invalid_request', error.message);
 }
 
@@ -67,4 +80,12 @@ export async function noteSignUp(userId: string, headers: Headers): Promise<void
   await call(serviceClient(), 'note_sign_up', { p_user_id: userId, p_visitor_id: visitorId(address) }).catch(
     (error: unknown) => log.warn({ error }, 'sign-up not noted'),
   );
+}
+
+/** What follows a sign-in by a mail link or a provider. */
+export async function arrive(db: Db, { id, email }: User, headers: Headers): Promise<void> {
+  const referralCode = (await cookies()).get(REFERRAL_COOKIE)?.value;
+  if (referralCode) await call(db, 'claim_referral', { p_code: referralCode });
+  if (email) await trustBrowser(email);
+  await noteSignUp(id, headers);
 }

@@ -14,6 +14,8 @@ export const readStatus = endpoint({
   access: 'user',
   input: field.nothing,
   output: status,
+  // Open pages poll this.
+  verifiedInSql: true,
   async run(_, { db, accountId }) {
     const found = await call(db, 'get_user_status', { p_account_id: accountId }, status);
     if (found.account.id !== accountId)

@@ -6,7 +6,7 @@ import type { Caller } from '@/lib/http/caller';
 import { id } from '@/lib/http/fields';
 import { withQuery } from '@/lib/http/query';
 import { isRefusal } from '@/lib/http/refusal';
-import { call } from '@/lib/supabase/call';
+import { call, isAuthBusy, unreachable } from '@/lib/supabase/call';
 import { cookieClient } from '@/lib/supabase/clients';
 import { ACCOUNT_COOKIE, PATH_HEADER } from './cookies';
 import { status, type Status } from './schemas';
@@ -17,13 +17,16 @@ export interface Session extends Caller {
 
 /** Enough to choose between "Sign in" and "Dashboard". It proves nothing. */
 export async function seemsSignedIn(): Promise<boolean> {
-  return (await (await cookieClient()).auth.getSession()).data.session !== null;
+  const { data, error } = await (await cookieClient()).auth.getSession();
+  return data.session !== null || isAuthBusy(error);
 }
 
 /** Who is looking at a page. One database call, which also verifies the token, shared by the layout and the page. */
 export const findSession = cache(async (): Promise<Session | null> => {
-  if (!(await seemsSignedIn())) return null;
   const db = await cookieClient();
+  const { data, error } = await db.auth.getSession();
+  if (isAuthBusy(error)) throw unreachable(error);
+  if (!data.session) return null;
   const wanted = id.safeParse((await cookies()).get(ACCOUNT_COOKIE)?.value).data;
   try {
     const found = await call(db, 'get_user_status', { p_account_id: wanted }, status);

@@ -4,7 +4,8 @@ import { z } from 'zod';
 import { action } from '@/lib/http/action';
 import * as field from '@/lib/http/fields';
 import { Refusal } from '@/lib/http/refusal';
-import { atStripe, hasStripeCode, stripe } from '@/lib/payments/stripe/client';
+import { stripe } from '@/lib/payments/stripe/client';
+import { atStripe, isDisputed } from '@/lib/payments/stripe/refusals';
 import { syncPayment } from '@/lib/payments/stripe/sync-payment';
 import { call } from '@/lib/supabase/call';
 
@@ -91,7 +92,7 @@ export const refundOrder = action({
     payment_id: z.string(),
   }),
   run: ({ id, currency, refunded, reason, request_id, ...form }, { db }) =>
-    atStripe(async () => {
+    atStripe('admin', async () => {
       const amount = field.toMinor('amount', form.amount, currency);
       // If an earlier try did refund and its answer was lost, this finds that out, and Postgres then refuses.
       await syncPayment(form.payment_id);
@@ -106,7 +107,7 @@ export const refundOrder = action({
       await stripe()
         .refunds.create({ payment_intent: payment_id, amount }, { idempotencyKey: `refund:${request_id}` })
         .catch((error: unknown) => {
-          throw hasStripeCode(error, 'charge_disputed')
+          throw isDisputed(error)
             ? new Refusal('invalid_request', 'A payment cannot be refunded while it is charged back.')
             : error;
         });

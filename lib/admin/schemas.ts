@@ -30,6 +30,7 @@ export const settings = z.object({
     referrer_credits: number,
     referred_credits: number,
     automatic_tax: flag,
+    tax_behavior: text.nullable(),
     collect_tax_ids: flag,
     allow_promotion_codes: flag,
     invoice_packs: flag,

@@ -33,6 +33,7 @@ export const saveCheckoutSettings = settingsForm(
   z.object({
     currency: field.requiredText(3),
     automatic_tax: field.checkbox,
+    tax_behavior: field.optional(z.enum(['exclusive', 'inclusive'])),
     collect_tax_ids: field.checkbox,
     allow_promotion_codes: field.checkbox,
     invoice_packs: field.checkbox,

@@ -6,6 +6,7 @@ import * as field from '@/lib/http/fields';
 import { Refusal } from '@/lib/http/refusal';
 import { applyBatch } from '@/lib/imports/import-balances';
 import { inBatches } from '@/lib/jobs/cron';
+import { runJobs } from '@/lib/jobs/run-jobs';
 import { describe } from '@/lib/log';
 import { reconcile } from '@/lib/payments/stripe/reconcile';
 import { eventHint, processEvent } from '@/lib/payments/stripe/webhook';
@@ -34,7 +35,9 @@ export const reconcileNow = action({
   input: field.nothing,
   async run(_, { db }) {
     await call(db, 'admin_request_reconciliation', {});
-    await reconcile(Date.now() + WAIT_MS).catch(explain);
+    const deadline = Date.now() + WAIT_MS;
+    await reconcile(deadline).catch(explain);
+    await runJobs(deadline);
   },
 });
 

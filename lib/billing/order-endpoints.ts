@@ -10,7 +10,7 @@ import { authorizeBilling } from '@/lib/payments/authorize';
 import { returnUrlField } from '@/lib/payments/return-url';
 import { order } from '@/lib/payments/schemas';
 import { closeCheckout, startCheckout } from '@/lib/payments/stripe/checkout';
-import { atStripe } from '@/lib/payments/stripe/client';
+import { atStripe } from '@/lib/payments/stripe/refusals';
 import { syncCheckout } from '@/lib/payments/stripe/sync-checkout';
 import { call } from '@/lib/supabase/call';
 import * as queries from './queries';
@@ -83,7 +83,7 @@ export const cancelOrder = endpoint({
   async run({ id }, caller) {
     const { account_id, status, checkout_id } = (await getOrder(caller, id)).order;
     await authorizeBilling({ ...caller, accountId: account_id });
-    if (status === 'open' && checkout_id) await atStripe(() => closeCheckout(checkout_id));
+    if (status === 'open' && checkout_id) await atStripe(caller, () => closeCheckout(checkout_id));
     const found = await getOrder(caller, id);
     return canRead(caller) ? found : { order: { id: found.order.id, status: found.order.status } };
   },

@@ -3,10 +3,11 @@ import { endpoint } from '@/lib/http/endpoint';
 import * as field from '@/lib/http/fields';
 import { link } from '@/lib/http/schemas';
 import { returnUrl, returnUrlField } from '@/lib/payments/return-url';
-import { changePreview } from '@/lib/payments/schemas';
+import { buyer, changePreview } from '@/lib/payments/schemas';
 import * as cancellation from '@/lib/payments/stripe/cancel-plan';
 import * as plans from '@/lib/payments/stripe/change-plan';
-import { atStripe } from '@/lib/payments/stripe/client';
+import { ensureCustomer } from '@/lib/payments/stripe/customers';
+import { atStripe } from '@/lib/payments/stripe/refusals';
 import { startPortalSession } from '@/lib/payments/stripe/portal';
 import { call } from '@/lib/supabase/call';
 import { serviceClient } from '@/lib/supabase/clients';
@@ -29,7 +30,7 @@ export const previewChange = endpoint({
   limit: 'billing_requests',
   input: toPrice,
   output: changePreview,
-  run: ({ price_id }, caller) => atStripe(() => plans.previewChange(caller, price_id)),
+  run: ({ price_id }, caller) => atStripe(caller, () => plans.previewChange(caller, price_id)),
 });
 
 export const changePlan = endpoint({
@@ -38,7 +39,7 @@ export const changePlan = endpoint({
   limit: 'plan_changes',
   input: toPrice,
   output: z.object({ url: z.string().nullable().describe('Where to pay, if the saved card did not.') }),
-  run: ({ price_id }, caller) => atStripe(() => plans.changePlan(caller, price_id)),
+  run: ({ price_id }, caller) => atStripe(caller, () => plans.changePlan(caller, price_id)),
 });
 
 export const cancelPlan = endpoint({
@@ -46,7 +47,7 @@ export const cancelPlan = endpoint({
   access: 'user',
   limit: 'cancellations',
   input: field.nothing,
-  run: (_, caller) => atStripe(() => cancellation.cancelPlan(caller)),
+  run: (_, caller) => atStripe(caller, () => cancellation.cancelPlan(caller)),
 });
 
 export const keepPlan = endpoint({
@@ -54,7 +55,7 @@ export const keepPlan = endpoint({
   access: 'user',
   limit: 'billing_requests',
   input: field.nothing,
-  run: (_, caller) => atStripe(() => cancellation.keepPlan(caller)),
+  run: (_, caller) => atStripe(caller, () => cancellation.keepPlan(caller)),
 });
 
 export const openPortal = endpoint({
@@ -64,12 +65,8 @@ export const openPortal = endpoint({
   output: link,
   async run(input, caller) {
     const return_url = returnUrl('return_url', input.return_url, '/dashboard/billing/return');
-    const { customer_id } = await call(
-      serviceClient(),
-      'start_portal',
-      { p_account_id: caller.accountId, p_user_id: caller.userId },
-      z.object({ customer_id: z.string() }),
-    );
-    return atStripe(() => startPortalSession(customer_id, return_url));
+    const args = { p_account_id: caller.accountId, p_user_id: caller.userId };
+    const payer = await call(serviceClient(), 'start_portal', args, buyer);
+    return atStripe(caller, async () => startPortalSession(await ensureCustomer(payer), return_url));
   },
 });

@@ -15,6 +15,7 @@ export const subscription = z.object({
   scheduled_price: namedPrice.nullable().describe('A downgrade that applies at the end of the period.'),
   pending_price: namedPrice.nullable().describe('An upgrade that applies once its invoice is paid.'),
   payment_url: z.string().nullable().describe('Where an open invoice can be paid.'),
+  has_stuck_invoice: z.boolean().describe('An invoice could not be issued, usually for want of an address.'),
   card: card.nullable(),
 });
 export type Subscription = z.output<typeof subscription>;
@@ -30,7 +31,9 @@ export const billing = z.object({
       level: z.number().nullable(),
       pack_id: z.string().nullable(),
       monthly_limit: z.number().nullable(),
-      paused_reason: z.enum(['declined', 'authentication_required', 'chargeback', 'pack_changed']).nullable(),
+      paused_reason: z
+        .enum(['declined', 'authentication_required', 'chargeback', 'pack_changed', 'refused'])
+        .nullable(),
       card: card.nullable(),
     })
     .nullable(),

@@ -1,6 +1,6 @@
 import 'server-only';
 import { z } from 'zod';
-import { clientAddress, visitorId } from '@/lib/http/address';
+import { clientAddress, visitorId } from '@/lib/address';
 import type { Caller } from '@/lib/http/caller';
 import { isRefusal, Refusal, type RateLimit } from '@/lib/http/refusal';
 import { log } from '@/lib/log';

@@ -28,7 +28,9 @@ export async function request(
   if (response.ok) return response;
 
   const answer = (await response.json().catch(() => ({}))) as { error?: ErrorBody };
-  throw answer.error ? Refusal.from(answer.error) : offline();
+  // A host's own refusal of a large body never reaches the app, and has a shape of its own.
+  if (response.status === 413 && answer.error?.code !== 'too_large') throw tooLarge();
+  throw answer.error?.code ? Refusal.from(answer.error) : offline();
 }
 
 export async function api<Answer>(path: string, options?: ApiOptions): Promise<Answer> {
@@ -43,4 +45,8 @@ export function unwrap<Output>(result: ActionResult<Output>): Output {
 
 export function offline(): Refusal {
   return new Refusal('unavailable', 'The server could not be reached. Check your connection and try again.');
+}
+
+export function tooLarge(): Refusal {
+  return new Refusal('too_large', 'That is too large for the server to take. Send less at once.');
 }

@@ -1,13 +1,13 @@
 import 'server-only';
-import { isAuthRetryableFetchError } from '@supabase/supabase-js';
+
 import { z } from 'zod';
+import { clientAddress } from '@/lib/address';
 import { env } from '@/lib/env';
 import { rateLimit } from '@/lib/refusal-schemas';
 import { sha256 } from '@/lib/signing';
-import { call, unreachable } from '@/lib/supabase/call';
+import { call, isAuthBusy, unreachable } from '@/lib/supabase/call';
 import { cookieClient, serviceClient, tokenClient, type Db } from '@/lib/supabase/clients';
 import { keyClient } from '@/lib/supabase/key-client';
-import { clientAddress } from './address';
 import { id } from './fields';
 import { Refusal, type RateLimit } from './refusal';
 
@@ -42,6 +42,8 @@ export interface Credentials {
   accountId?: unknown;
   /** True if the request changes something, and nothing else has checked where it came from. */
   checkOrigin: boolean;
+  /** See the endpoint's option of this name. */
+  verifiedInSql?: boolean;
 }
 
 /** False for a key without the `read` scope, which must not learn the balance or an order from another answer. */
@@ -71,7 +73,7 @@ export async function authorize<Level extends Access>(
 /** Null if the request carries no credentials. Ones that are wrong are refused. */
 export async function identify(
   access: Access,
-  { headers, accountId, checkOrigin }: Credentials,
+  { headers, accountId, checkOrigin, verifiedInSql }: Credentials,
 ): Promise<Caller | null> {
   const wanted = id.optional().safeParse(accountId || undefined);
   if (!wanted.success) throw Refusal.field('account_id', 'That is not a valid account id.');
@@ -82,7 +84,7 @@ export async function identify(
   if (token?.startsWith('tb_')) return identifyKey(token, access, headers, wanted.data);
 
   const db = token ? tokenClient(token) : await cookieClient();
-  const login = await verifyLogin(db, access, token);
+  const login = await (verifiedInSql ? readLogin(db, token) : verifyLogin(db, access, token));
   if (!login && token)
     throw new Refusal('unauthenticated', 'This access token is not valid, or has expired.');
   if (!login) return null;
@@ -107,13 +109,27 @@ async function verifyLogin(
   const { data, error } = await (
     bySignature.includes(access) ? db.auth.getClaims(token) : db.auth.getUser(token)
   ).catch(() => ({ data: null, error: null }));
-  if (isAuthRetryableFetchError(error) || (error?.status ?? 0) >= 500) throw unreachable(error);
+  if (isAuthBusy(error)) throw unreachable(error);
 
   if (data && 'claims' in data) {
     const { role, sub, session_id } = data.claims;
     return role === 'authenticated' ? { userId: sub, sessionId: session_id } : null;
   }
   return data?.user?.role === 'authenticated' ? { userId: data.user.id } : null;
+}
+
+const claims = z.object({ role: z.literal('authenticated'), sub: id });
+
+/** Whom a token claims to be of. Nothing has checked its signature. */
+async function readLogin(db: Db, token?: string): Promise<Pick<Caller, 'userId'> | null> {
+  const { data, error } = await db.auth.getSession();
+  if (isAuthBusy(error)) throw unreachable(error);
+  try {
+    const payload = (token ?? data.session?.access_token)?.split('.')[1] ?? '';
+    return { userId: claims.parse(JSON.parse(Buffer.from(payload, 'base64url').toString())).sub };
+  } catch {
+    return null;
+  }
 }
 
 const keyAnswer = z.object({

@@ -10,6 +10,8 @@ export interface Endpoint<Level extends Access, Input extends z.ZodType, Output>
   input: Input;
   /** A rate in private.limits, which each call uses for the user who makes it. See docs/limits.md. */
   limit?: Level extends 'public' | 'optional' ? never : string;
+  /** Saves asking Auth who is calling. Only for a `run` that trusts nothing but what `caller.db` answers. */
+  verifiedInSql?: boolean;
   /** With `output`, this describes the route in the OpenAPI document. */
   summary?: string;
   output?: z.ZodType;

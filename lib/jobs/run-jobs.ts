@@ -3,7 +3,6 @@ import { z } from 'zod';
 import { describe, log } from '@/lib/log';
 import { sendMail } from '@/lib/notifications/mail';
 import { closeCheckout } from '@/lib/payments/stripe/checkout';
-import { unlessMissing } from '@/lib/payments/stripe/client';
 import { endSubscription } from '@/lib/payments/stripe/end-subscription';
 import { refundInFull } from '@/lib/payments/stripe/refund-in-full';
 import { chargeTopUp, forgetCard } from '@/lib/payments/stripe/top-up';
@@ -33,7 +32,7 @@ const handlers: Record<string, Handler> = {
     { subscription_id: text, when: z.enum(['now', 'period_end']), refund: z.boolean() },
     endSubscription,
   ),
-  close_checkout: job({ checkout_id: text }, ({ checkout_id }) => unlessMissing(closeCheckout(checkout_id))),
+  close_checkout: job({ checkout_id: text }, ({ checkout_id }) => closeCheckout(checkout_id)),
   refund: job({ payment_id: text }, ({ payment_id }) => refundInFull(payment_id)),
   update_customer: job({ account_id: text, former_name: text.nullable() }, ({ account_id, former_name }) =>
     updateCustomer(account_id, former_name),

@@ -36,10 +36,12 @@ export type Order = z.output<typeof order>;
 export const buyer = z.object({
   account_id: z.string(),
   customer_id: z.string().nullable(),
+  former_customer_ids: z.array(z.string()),
   name: z.string(),
   email: z.string().nullable(),
   currency: z.string(),
   automatic_tax: z.boolean(),
+  tax_behavior: z.enum(['exclusive', 'inclusive']).nullable(),
   collect_tax_ids: z.boolean(),
   allow_promotion_codes: z.boolean(),
   invoice_packs: z.boolean(),
@@ -49,7 +51,7 @@ export type Buyer = z.output<typeof buyer>;
 export const namedPrice = planPrice.extend({ plan_id: z.string(), plan_name: z.string() });
 
 export const card = z.object({
-  brand: z.string(),
+  brand: z.string().describe('Of a card that was saved through Link, only the brand "link" is known.'),
   last4: z.string(),
   exp_month: z.number(),
   exp_year: z.number(),
@@ -58,6 +60,10 @@ export type Card = z.output<typeof card>;
 
 export const changePreview = z.object({
   applies: z.enum(['now', 'period_end']),
+  reason: z
+    .literal('payment_method')
+    .optional()
+    .describe('Set when an upgrade waits for the period’s end because the plan is not paid by card.'),
   effective_at: timestamp,
   amount_due: z.number().describe('Charged now, in minor units.'),
   amount_deferred: z.number().describe('Too small to charge now, so it is added to the next invoice.'),

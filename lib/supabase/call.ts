@@ -1,3 +1,4 @@
+import { isAuthRetryableFetchError, type AuthError } from '@supabase/supabase-js';
 import type { z } from 'zod';
 import { Refusal } from '@/lib/refusal';
 import { errorBody } from '@/lib/refusal-schemas';
@@ -35,6 +36,11 @@ export async function call(db: Db, name: FunctionName, args: object, schema?: z.
   // No answer, a gateway in trouble, a lost connection, a lack of resources, a time-out or a shutdown.
   if (status === 0 || status > 500 || /^(08|53|55P03|57)/.test(error.code)) throw unreachable(cause);
   throw cause;
+}
+
+/** Whether Auth could not say who is signed in, as opposed to saying that nobody is. */
+export function isAuthBusy(error: AuthError | null): boolean {
+  return isAuthRetryableFetchError(error) || error?.status === 429 || (error?.status ?? 0) >= 500;
 }
 
 export function unreachable(cause: unknown): Refusal {

@@ -1,8 +1,10 @@
-import { createServerClient, type CookieOptions } from '@supabase/ssr';
+import { createServerClient, type CookieMethodsServer, type CookieOptions } from '@supabase/ssr';
 import { createClient, type SupabaseClient } from '@supabase/supabase-js';
-import { cookies } from 'next/headers';
+import { cookies, headers } from 'next/headers';
+import { clientAddress } from '@/lib/address';
 import { env } from '@/lib/env';
 import type { Database } from './database.types';
+import { onBehalfOf } from './forwarding';
 import { announceJobsQueued } from './jobs-queued';
 
 export type Db = SupabaseClient<Database>;
@@ -44,21 +46,43 @@ export function sessionCookieOptions(): CookieOptions {
   return { httpOnly: true, sameSite: 'lax', path: '/', secure: env().SITE_URL.startsWith('https:') };
 }
 
+/** Acts as whoever is signed in through these cookies. */
+export function sessionClient(
+  requestHeaders: Headers,
+  { getAll, setAll }: Required<Pick<CookieMethodsServer, 'getAll' | 'setAll'>>,
+): Db {
+  const { NEXT_PUBLIC_SUPABASE_URL: base, NEXT_PUBLIC_SUPABASE_PUBLISHABLE_KEY: key } = env();
+  let wasTooBusy = false;
+  return createServerClient(base, key, {
+    global: {
+      async fetch(input, init) {
+        const path = (input instanceof Request ? input.url : input.toString()).slice(base.length);
+        const response = await watchedFetch(input, onBehalfOf(clientAddress(requestHeaders), path, init));
+        if (path.includes('grant_type=refresh_token')) wasTooBusy = response.status === 429;
+        return response;
+      },
+    },
+    cookieOptions: sessionCookieOptions(),
+    cookies: {
+      getAll,
+      // The client takes a 429 at refresh for the end of the session, and would delete its cookies.
+      setAll: (changed, headers) =>
+        wasTooBusy && changed.every(({ value }) => value === '') ? undefined : setAll(changed, headers),
+    },
+  });
+}
+
 /** Acts as whoever is signed in through this request's cookies. */
 export async function cookieClient(): Promise<Db> {
   const store = await cookies();
-  return createServerClient(env().NEXT_PUBLIC_SUPABASE_URL, env().NEXT_PUBLIC_SUPABASE_PUBLISHABLE_KEY, {
-    global: { fetch: watchedFetch },
-    cookieOptions: sessionCookieOptions(),
-    cookies: {
-      getAll: () => store.getAll(),
-      setAll(changed) {
-        try {
-          for (const { name, value, options } of changed) store.set(name, value, options);
-        } catch {
-          // A page cannot set cookies while it renders; proxy.ts has refreshed them for it.
-        }
-      },
+  return sessionClient(await headers(), {
+    getAll: () => store.getAll(),
+    setAll(changed) {
+      try {
+        for (const { name, value, options } of changed) store.set(name, value, options);
+      } catch {
+        // A page cannot set cookies while it renders; proxy.ts has refreshed them for it.
+      }
     },
   });
 }

@@ -296,14 +296,14 @@ isOneToOne: false
                   ]
                 },"settings": {
                   Row: {
-                    "allow_promotion_codes": boolean,"automatic_tax": boolean,"collect_tax_ids": boolean,"currency": string,"custom_maximum": number | null,"custom_minimum": number | null,"custom_rate": number | null,"enforcement": Database["public"]['Enums']["enforcement"],"expiry_warning_days": number,"grace_ends_at": string | null,"id": boolean,"invite_only": boolean,"invoice_packs": boolean,"low_balance_level": number,"referred_credits": number,"referrer_credits": number,"signup_credits": number,"terms_revision": number
+                    "allow_promotion_codes": boolean,"automatic_tax": boolean,"collect_tax_ids": boolean,"currency": string,"custom_maximum": number | null,"custom_minimum": number | null,"custom_rate": number | null,"enforcement": Database["public"]['Enums']["enforcement"],"expiry_warning_days": number,"grace_ends_at": string | null,"id": boolean,"invite_only": boolean,"invoice_packs": boolean,"low_balance_level": number,"referred_credits": number,"referrer_credits": number,"signup_credits": number,"tax_behavior": string | null,"terms_revision": number
                   }
                   ComputedFields: never
                   Insert: {
-                    "allow_promotion_codes"?: boolean,"automatic_tax"?: boolean,"collect_tax_ids"?: boolean,"currency"?: string,"custom_maximum"?: number | null,"custom_minimum"?: number | null,"custom_rate"?: number | null,"enforcement"?: Database["public"]['Enums']["enforcement"],"expiry_warning_days"?: number,"grace_ends_at"?: string | null,"id"?: boolean,"invite_only"?: boolean,"invoice_packs"?: boolean,"low_balance_level"?: number,"referred_credits"?: number,"referrer_credits"?: number,"signup_credits"?: number,"terms_revision"?: number
+                    "allow_promotion_codes"?: boolean,"automatic_tax"?: boolean,"collect_tax_ids"?: boolean,"currency"?: string,"custom_maximum"?: number | null,"custom_minimum"?: number | null,"custom_rate"?: number | null,"enforcement"?: Database["public"]['Enums']["enforcement"],"expiry_warning_days"?: number,"grace_ends_at"?: string | null,"id"?: boolean,"invite_only"?: boolean,"invoice_packs"?: boolean,"low_balance_level"?: number,"referred_credits"?: number,"referrer_credits"?: number,"signup_credits"?: number,"tax_behavior"?: string | null,"terms_revision"?: number
                   }
                   Update: {
-                    "allow_promotion_codes"?: boolean,"automatic_tax"?: boolean,"collect_tax_ids"?: boolean,"currency"?: string,"custom_maximum"?: number | null,"custom_minimum"?: number | null,"custom_rate"?: number | null,"enforcement"?: Database["public"]['Enums']["enforcement"],"expiry_warning_days"?: number,"grace_ends_at"?: string | null,"id"?: boolean,"invite_only"?: boolean,"invoice_packs"?: boolean,"low_balance_level"?: number,"referred_credits"?: number,"referrer_credits"?: number,"signup_credits"?: number,"terms_revision"?: number
+                    "allow_promotion_codes"?: boolean,"automatic_tax"?: boolean,"collect_tax_ids"?: boolean,"currency"?: string,"custom_maximum"?: number | null,"custom_minimum"?: number | null,"custom_rate"?: number | null,"enforcement"?: Database["public"]['Enums']["enforcement"],"expiry_warning_days"?: number,"grace_ends_at"?: string | null,"id"?: boolean,"invite_only"?: boolean,"invoice_packs"?: boolean,"low_balance_level"?: number,"referred_credits"?: number,"referrer_credits"?: number,"signup_credits"?: number,"tax_behavior"?: string | null,"terms_revision"?: number
                   }
                   Relationships: [
                     {
@@ -316,14 +316,14 @@ isOneToOne: false
                   ]
                 },"subscriptions": {
                   Row: {
-                    "account_id": string,"cancel_at": string | null,"card": Json | null,"checked_at": string | null,"created_at": string,"ended_at": string | null,"id": string,"is_duplicate": boolean,"is_live": boolean,"payment_method_id": string | null,"payment_url": string | null,"pending_price_id": string | null,"period_end": string,"price_id": string,"provider": string,"provider_id": string,"scheduled_price_id": string | null,"status": string,"sync_ticket": number,"trial_end": string | null
+                    "account_id": string,"cancel_at": string | null,"card": Json | null,"checked_at": string | null,"created_at": string,"ended_at": string | null,"id": string,"is_duplicate": boolean,"is_live": boolean,"missing_since": string | null,"payment_method_id": string | null,"payment_url": string | null,"pending_price_id": string | null,"period_end": string,"price_id": string,"provider": string,"provider_id": string,"scheduled_price_id": string | null,"status": string,"stuck_invoice_id": string | null,"sync_ticket": number,"trial_end": string | null
                   }
                   ComputedFields: never
                   Insert: {
-                    "account_id": string,"cancel_at"?: string | null,"card"?: Json | null,"checked_at"?: string | null,"created_at"?: string,"ended_at"?: string | null,"id"?: string,"is_duplicate"?: boolean,"is_live"?: never,"payment_method_id"?: string | null,"payment_url"?: string | null,"pending_price_id"?: string | null,"period_end": string,"price_id": string,"provider"?: string,"provider_id": string,"scheduled_price_id"?: string | null,"status": string,"sync_ticket": number,"trial_end"?: string | null
+                    "account_id": string,"cancel_at"?: string | null,"card"?: Json | null,"checked_at"?: string | null,"created_at"?: string,"ended_at"?: string | null,"id"?: string,"is_duplicate"?: boolean,"is_live"?: never,"missing_since"?: string | null,"payment_method_id"?: string | null,"payment_url"?: string | null,"pending_price_id"?: string | null,"period_end": string,"price_id": string,"provider"?: string,"provider_id": string,"scheduled_price_id"?: string | null,"status": string,"stuck_invoice_id"?: string | null,"sync_ticket": number,"trial_end"?: string | null
                   }
                   Update: {
-                    "account_id"?: string,"cancel_at"?: string | null,"card"?: Json | null,"checked_at"?: string | null,"created_at"?: string,"ended_at"?: string | null,"id"?: string,"is_duplicate"?: boolean,"is_live"?: never,"payment_method_id"?: string | null,"payment_url"?: string | null,"pending_price_id"?: string | null,"period_end"?: string,"price_id"?: string,"provider"?: string,"provider_id"?: string,"scheduled_price_id"?: string | null,"status"?: string,"sync_ticket"?: number,"trial_end"?: string | null
+                    "account_id"?: string,"cancel_at"?: string | null,"card"?: Json | null,"checked_at"?: string | null,"created_at"?: string,"ended_at"?: string | null,"id"?: string,"is_duplicate"?: boolean,"is_live"?: never,"missing_since"?: string | null,"payment_method_id"?: string | null,"payment_url"?: string | null,"pending_price_id"?: string | null,"period_end"?: string,"price_id"?: string,"provider"?: string,"provider_id"?: string,"scheduled_price_id"?: string | null,"status"?: string,"stuck_invoice_id"?: string | null,"sync_ticket"?: number,"trial_end"?: string | null
                   }
                   Relationships: [
                     {
@@ -540,6 +540,9 @@ isOneToOne: false
 "claim_referral":
 { Args: { "p_code": string }; Returns: Json
                            },
+"compare_events":
+{ Args: { "p_events": Json,"p_next_cursor"?: string }; Returns: Json
+                           },
 "compare_scan":
 { Args: { "p_items": Json,"p_name": string,"p_next_cursor"?: string }; Returns: Json
                            },
@@ -696,6 +699,12 @@ isOneToOne: false
 "rename_team":
 { Args: { "p_account_id": string,"p_name": string }; Returns: Json
                            },
+"report_missing_subscription":
+{ Args: { "p_subscription_id": string,"p_ticket": number }; Returns: Json
+                           },
+"report_provider_refusal":
+{ Args: { "p_account_id": string,"p_order_id"?: string,"p_reason": string }; Returns: Json
+                           },
 "request_refund":
 { Args: { "p_order_id": string,"p_reason": string }; Returns: Json
                            },
@@ -718,7 +727,7 @@ isOneToOne: false
 { Args: { "p_account_id": string,"p_consent": boolean,"p_level": number,"p_monthly_limit": number,"p_pack_id": string }; Returns: Json
                            },
 "set_customer":
-{ Args: { "p_account_id": string,"p_customer_id": string }; Returns: Json
+{ Args: { "p_account_id": string,"p_customer_id": string,"p_replaces"?: string }; Returns: Json
                            },
 "set_low_balance_level":
 { Args: { "p_account_id": string,"p_level": number }; Returns: Json
@@ -727,7 +736,7 @@ isOneToOne: false
 { Args: { "p_muted": (string)[] }; Returns: Json
                            },
 "set_provider_price":
-{ Args: { "p_price_id": string,"p_product_id": string,"p_provider_price_id"?: string }; Returns: Json
+{ Args: { "p_price_id": string,"p_product_id": string,"p_provider_price_id"?: string,"p_replaces"?: string }; Returns: Json
                            },
 "settle_hold":
 { Args: { "p_amount"?: number,"p_hold_id": string,"p_metadata"?: Json,"p_usage"?: Json }; Returns: Json

@@ -16,10 +16,12 @@ const installation = z.object({
   now: z.string(),
   enforcement: z.string(),
   admins: z.number(),
+  test_orders: z.number(),
+  provider_ids: z.object({ prices: names, customers: names, subscriptions: names }),
   cron: z.object({ minutes_ago: z.number(), errors: z.record(z.string(), z.string()) }).nullable(),
 });
 
-function describeInstallation(): Promise<z.output<typeof installation>> {
+export function describeInstallation(): Promise<z.output<typeof installation>> {
   return call(serviceClient(), 'describe_installation', {}, installation);
 }
 

@@ -1,9 +1,12 @@
 import Stripe from 'stripe';
+import { formatCount } from '../../lib/format/numbers';
+import { findCustomer } from '../../lib/payments/stripe/customers';
 import { handledEvents, WEBHOOK_PATH } from '../../lib/payments/stripe/events';
 import { findPortalConfiguration } from '../../lib/payments/stripe/portal';
-import { all, isLiveMode, paymentsAreSetUp, stripe } from '../../lib/payments/stripe/client';
+import { all, isLiveMode, paymentsAreSetUp, stripe, unlessMissing } from '../../lib/payments/stripe/client';
 import { env, isLoopback } from '../../lib/env';
 import { siteUrl } from '../../lib/http/redirects';
+import { describeInstallation } from './database';
 import { fail, found, warn, type Finding } from './finding';
 
 const SET_UP = 'Run `npm run stripe:setup`.';
@@ -38,6 +41,34 @@ export async function checkStripeKey(): Promise<Finding[]> {
       ),
     !(await findPortalConfiguration()) &&
       warn('The customer portal has not been configured for this site.', SET_UP),
+  );
+}
+
+/** Ids from test mode, or from another Stripe account, do not exist under this key. */
+export async function checkStoredIds(): Promise<Finding[]> {
+  if (!paymentsAreSetUp()) return [];
+  const { provider_ids: ids, test_orders } = await describeInstallation();
+  const lookups = {
+    prices: (id: string) => unlessMissing(stripe().prices.retrieve(id)),
+    customers: findCustomer,
+    subscriptions: (id: string) => unlessMissing(stripe().subscriptions.retrieve(id)),
+  };
+  const missing: string[] = [];
+  for (const kind of ['prices', 'customers', 'subscriptions'] as const)
+    for (const id of ids[kind]) if (!(await lookups[kind](id))) missing.push(id);
+
+  return found(
+    missing.length > 0 &&
+      warn(
+        `Stripe lacks ${missing.length} of the ${Object.values(ids).flat().length} that were tried, such as ${missing.slice(0, 3).join(', ')}.`,
+        'Check that the key is of the right Stripe account. If so, nothing is needed: prices and customers are made again.',
+      ),
+    isLiveMode() &&
+      test_orders > 0 &&
+      warn(
+        `This live store has ${formatCount(test_orders, 'order')} paid with test cards. The credits can be spent, and count as sales.`,
+        'Go live on a new Supabase project, or remove those credits in the admin console. See docs/deploying.md.',
+      ),
   );
 }
 

@@ -61,7 +61,8 @@ const kinds: Record<string, { callers: Caller[]; names: string }> = {
   'the service': {
     callers: ['service'],
     names: `add_credits attach_checkout audit_next_accounts authenticate_api_key authorize_billing charge_operation
-      claim_job claim_reconciliation compare_scan continue_bulk_grant create_order deduct_credits find_order
+      claim_job claim_reconciliation compare_events compare_scan report_missing_subscription
+      report_provider_refusal continue_bulk_grant create_order deduct_credits find_order
       finish_job finish_webhook_event hold_credits hold_operation list_due_accounts note_sign_up ping describe_installation
       prepare_top_up prune record_cron_failure record_cron_run record_webhook_event redeem_code refund_credits release_hold
       return_visitor_quota roll_up set_customer set_provider_price settle_hold start_subscription_sync sync_card

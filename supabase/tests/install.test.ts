@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
-import { globSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
+import { migrationFiles } from '../../dev/database/files.ts';
+import { runMigrations } from '../../dev/database/scratch.ts';
 import { callSql } from '../../tests/support/database.ts';
 import { startTestStack, type TestStack } from '../../tests/support/stack.ts';
 
@@ -39,8 +39,7 @@ beforeAll(async () => {
       ('${users.confirmed}', 'old@example.com', now(), '{"full_name": "Old Hand"}'),
       ('${users.unconfirmed}', 'unsure@example.com', null, '{"time_zone": 5}'),
       ('${users.noEmail}', null, null, '{}');`);
-  for (const file of globSync(join(import.meta.dirname, '../migrations/*.sql')).sort())
-    await stack.sql.unsafe(readFileSync(file, 'utf8'));
+  await runMigrations(stack.sql, migrationFiles());
 });
 
 afterAll(() => stack.stop());

@@ -129,6 +129,7 @@ describe('the webhook', () => {
     const { orderId } = await checkout(user, pack);
     const price_data = { currency: 'usd', unit_amount: 900, product_data: { name: 'A mug' } };
     const foreign = await stripe.checkout.sessions.create({
+      managed_payments: { enabled: false },
       mode: 'payment',
       success_url: stack.app.url,
       line_items: [{ price_data, quantity: 1 }],

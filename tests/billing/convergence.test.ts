@@ -101,6 +101,7 @@ async function catchUp(twins: Twin[], random: Random): Promise<void> {
       await sql`
     select count(*)::text from public.orders where checked_at = private.now()
     union all select count(*)::text from public.subscriptions where checked_at = private.now()
+    union all select count(*)::text from private.jobs where kind = 'webhook' and finished_at is null
     union all (select concat(cursor, result) from private.cron_state where name like 'scan:%' order by name)`,
     );
   for (let before = ''; before !== (await progress()); await cron()) before = await progress();

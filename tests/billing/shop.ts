@@ -41,6 +41,7 @@ export function withShop(options?: TestStackOptions): void {
 
   beforeEach(async () => {
     await sandbox('/faults', {});
+    await sandbox('/account', {});
     for await (const { id } of stripe.subscriptions.list()) await stripe.subscriptions.cancel(id);
     await moveTo(`${now.getUTCFullYear() + 1}-04-01T12:00:00Z`);
     await takeEvents();

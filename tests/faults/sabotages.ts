@@ -10,7 +10,7 @@ export const sabotages = {
 
   // With its unique index, which would otherwise turn each double charge into an error.
   async 'the replay check removed'(sql) {
-    await editLock(sql, 'v_is_key_used := found', 'v_is_key_used := false');
+    await editLock(sql, 'is_key_used := found', 'is_key_used := false');
     await sql`drop index public.credit_ledger_by_key`;
   },
 };

@@ -67,7 +67,7 @@ describe('doctor', () => {
     await run('stripe:setup');
     await runCron(stack);
     const after = await run('doctor');
-    expect(after).toEqual({ code: 0, output: expect.stringMatching(/^(ok .*\n){9}$/) });
+    expect(after).toEqual({ code: 0, output: expect.stringMatching(/^(ok .*\n){10}$/) });
   });
 
   test('finds each fault, and the SQL that it gives mends the privileges', async () => {

@@ -21,20 +21,30 @@ export function builtActions(): BuiltAction[] {
   return Object.keys(node).map((id) => ({ id, ...node[id] }));
 }
 
-/** Calls an admin's server action as the browser does. */
-export async function act(who: Who, action: string | BuiltAction, input: object = {}): Promise<Answer> {
-  const found =
-    typeof action === 'string'
-      ? builtActions().find((one) => one.exportedName === action && one.filename.startsWith('lib/admin/'))
-      : action;
-  if (!found) throw new Error(`The build has no action ${action}.`);
-  const page = Object.keys(found.workers)[0].replace(/^app|\/page$/g, '');
-  const response = await send(stack, who, page.replace('[id]', crypto.randomUUID()), {
+/** Sends a server action as the browser does. */
+export function sendAction(who: Who, action: BuiltAction, input: object, headers = {}): Promise<Response> {
+  const page = Object.keys(action.workers)[0].replace(/^app|\/\(\w+\)|\/page$/g, '');
+  return send(stack, who, page.replace('[id]', crypto.randomUUID()), {
     body: JSON.stringify([input]),
-    headers: { 'next-action': found.id, 'content-type': 'text/plain', origin: stack.app.url },
+    headers: { 'next-action': action.id, 'content-type': 'text/plain', origin: stack.app.url, ...headers },
   });
+}
+
+export function findAction(name: string, folder: string): BuiltAction {
+  const found = builtActions().find((one) => one.exportedName === name && one.filename.startsWith(folder));
+  if (!found) throw new Error(`The build has no action ${name}.`);
+  return found;
+}
+
+export async function resultOf(response: Response): Promise<Answer> {
   const flight = await response.text();
   const result = /^\w+:(\{"ok":.*)$/m.exec(flight);
-  if (!result) throw new Error(`${found.exportedName} answered ${response.status}: ${flight.slice(0, 300)}`);
+  if (!result) throw new Error(`The action answered ${response.status}: ${flight.slice(0, 300)}`);
   return JSON.parse(result[1]);
+}
+
+/** Calls an admin's server action. */
+export async function act(who: Who, action: string | BuiltAction, input: object = {}): Promise<Answer> {
+  const found = typeof action === 'string' ? findAction(action, 'lib/admin/') : action;
+  return resultOf(await sendAction(who, found, input));
 }

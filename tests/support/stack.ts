@@ -11,7 +11,10 @@ import { startStack, type StackOptions } from '../../dev/stack/start-stack.ts';
 import { testAppEnv, testDistDir } from './app-env.ts';
 import { copyTemplate } from './template.ts';
 
-export interface TestStackOptions extends Pick<StackOptions, 'confirmEmail' | 'oauth' | 'gatewayProcess'> {
+export interface TestStackOptions extends Pick<
+  StackOptions,
+  'confirmEmail' | 'authLimits' | 'captcha' | 'oauth' | 'gatewayProcess'
+> {
   /** Also runs the production build of the app. */
   app?: boolean;
   /** More variables for the app. An empty one is unset. */

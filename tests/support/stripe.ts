@@ -48,7 +48,7 @@ export async function startCheckout(
 }
 
 export interface PayOptions {
-  method?: 'card' | 'declined' | 'delayed' | 'alipay' | 'wechat_pay';
+  method?: 'card' | 'link' | 'declined' | 'delayed' | 'alipay' | 'wechat_pay';
   promotion_code?: string;
 }
 

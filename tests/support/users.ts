@@ -57,9 +57,10 @@ export async function signUpAdmin(stack: Stack, options: SignUpOptions = {}): Pr
 /** A client with a token of the user's that is still valid, though its session has been signed out. */
 export async function signedOut(stack: Stack, { email, password }: TestUser): Promise<SupabaseClient> {
   const { auth } = anonClient(stack);
-  const { session } = ok(await auth.signInWithPassword({ email, password }));
+  const { data, error } = await auth.signInWithPassword({ email, password });
+  if (error) throw error;
   ok({ data: null, ...(await auth.signOut({ scope: 'local' })) });
   return createClient(stack.env.NEXT_PUBLIC_SUPABASE_URL, stack.env.NEXT_PUBLIC_SUPABASE_PUBLISHABLE_KEY, {
-    accessToken: () => Promise.resolve(session?.access_token ?? null),
+    accessToken: () => Promise.resolve(data.session.access_token),
   }) as SupabaseClient;
 }

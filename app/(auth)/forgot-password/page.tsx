@@ -1,5 +1,6 @@
 import Link from 'next/link';
 import type { ReactNode } from 'react';
+import { Captcha } from '@/components/accounts/captcha';
 import { EmailField } from '@/components/accounts/fields';
 import { CenteredPage } from '@/components/ui/centered-page';
 import { Form, Submit } from '@/components/ui/form';
@@ -21,6 +22,7 @@ export default function ForgotPasswordPage(): ReactNode {
     >
       <Form action={sendPasswordReset} success="If that address has an account, the link is on its way.">
         <EmailField />
+        <Captcha />
         <Submit className="w-full">Send the link</Submit>
       </Form>
     </CenteredPage>

@@ -1,6 +1,7 @@
 import Link from 'next/link';
 import type { ReactNode } from 'react';
 import { z } from 'zod';
+import { Captcha } from '@/components/accounts/captcha';
 import { EmailField } from '@/components/accounts/fields';
 import { TimeZoneInput } from '@/components/accounts/time-zone-input';
 import { CenteredPage } from '@/components/ui/centered-page';
@@ -27,6 +28,7 @@ export default async function MagicLinkPage(props: PageProps): Promise<ReactNode
       <Form action={sendMagicLink} values={{ next }} success="Check your email for the link.">
         <EmailField />
         <TimeZoneInput />
+        <Captcha />
         <Submit className="w-full">Send the link</Submit>
       </Form>
     </CenteredPage>

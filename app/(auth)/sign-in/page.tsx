@@ -2,6 +2,7 @@ import Link from 'next/link';
 import { redirect } from 'next/navigation';
 import type { ReactNode } from 'react';
 import { z } from 'zod';
+import { Captcha } from '@/components/accounts/captcha';
 import { EmailField } from '@/components/accounts/fields';
 import { ProviderButtons } from '@/components/accounts/provider-buttons';
 import { CenteredPage } from '@/components/ui/centered-page';
@@ -26,6 +27,9 @@ export default async function SignInPage(props: PageProps): Promise<ReactNode> {
       <Link href={withQuery('/sign-up', { next })} className="link">
         Create an account
       </Link>
+      <Link href={withQuery('/resend-confirmation', { next })} className="mt-2 block link">
+        Send the confirmation again
+      </Link>
     </>
   );
   return (
@@ -35,6 +39,7 @@ export default async function SignInPage(props: PageProps): Promise<ReactNode> {
       <Form action={signIn} values={{ next }}>
         <EmailField />
         <TextField label="Password" name="password" type="password" autoComplete="current-password" />
+        <Captcha />
         <Submit className="w-full">Sign in</Submit>
       </Form>
       <div className="flex justify-between gap-4">

@@ -1,6 +1,7 @@
 import Link from 'next/link';
 import type { ReactNode } from 'react';
 import { z } from 'zod';
+import { Captcha } from '@/components/accounts/captcha';
 import { EmailField, NewPasswordField } from '@/components/accounts/fields';
 import { ProviderButtons } from '@/components/accounts/provider-buttons';
 import { TimeZoneInput } from '@/components/accounts/time-zone-input';
@@ -47,6 +48,7 @@ export default async function SignUpPage(props: PageProps): Promise<ReactNode> {
           />
         )}
         <TimeZoneInput />
+        <Captcha />
         <Submit className="w-full">Create account</Submit>
       </Form>
     </CenteredPage>

@@ -113,7 +113,7 @@ test('resize charges by the size of the file, and only for a file that worked', 
     const { status, headers } = await resize(user, bytes);
     outcomes.push(`${status} ${headers.get('x-credits-charged')}`);
   }
-  expect(outcomes).toEqual(['200 2', '200 3', '400 null', '400 null']);
+  expect(outcomes).toEqual(['200 2', '200 3', '413 null', '400 null']);
   const drawing = await resize(
     user,
     Buffer.from('<svg xmlns="http://www.w3.org/2000/svg" width="9" height="9"/>'),

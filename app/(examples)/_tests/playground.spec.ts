@@ -81,7 +81,7 @@ test('in a batch of images, only the files that succeed are paid for', async ({ 
     .toBuffer();
   const files = {
     'broken.png': Buffer.from('no image'),
-    'huge.png': Buffer.alloc(5 * 1024 ** 2),
+    'huge.png': Buffer.alloc(4 * 1024 ** 2),
     'good.png': png,
   };
   const form = page.getByRole('form', { name: 'Resize images' });
@@ -91,10 +91,23 @@ test('in a batch of images, only the files that succeed are paid for', async ({ 
   await form.getByRole('button', { name: 'Resize · 4 credits' }).click();
   await expect(form.getByRole('listitem')).toHaveText([
     /broken\.png.*not an image.*Not charged/,
-    /huge\.png.*must be under 5 MB.*Not charged/,
+    /huge\.png.*must be under 4 MB.*Not charged/,
     'good.png2 credits',
   ]);
   expect(await funds(stack, user)).toEqual({ balance: 23, held: 0 });
+});
+
+test('a host’s own 413 is shown as too large, and not as a lost connection', async ({ page }) => {
+  await open(page);
+  await page.route('**/api/v1/examples/resize*', (route) =>
+    route.fulfill({ status: 413, body: 'FUNCTION_PAYLOAD_TOO_LARGE' }),
+  );
+  const form = page.getByRole('form', { name: 'Resize images' });
+  await form
+    .getByLabel('Images')
+    .setInputFiles({ name: 'a.png', buffer: Buffer.from('a'), mimeType: 'image/png' });
+  await form.getByRole('button', { name: 'Resize · 2 credits' }).click();
+  await expect(form.getByRole('listitem')).toHaveText(/too large for the server to take/);
 });
 
 test('chat settles on the tokens used, also after Stop and after the tab is closed', async ({ page }) => {

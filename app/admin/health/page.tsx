@@ -97,7 +97,11 @@ export default async function HealthPage(): Promise<ReactNode> {
           />
         </Card>
       )}
-      <Card flush title="Flags to review" description="Signs of abuse. A flag blocks nothing.">
+      <Card
+        flush
+        title="Flags to review"
+        description="Signs of abuse, and trouble at Stripe. A flag blocks nothing."
+      >
         <Table
           label="Flags"
           rows={flags}

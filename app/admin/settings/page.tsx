@@ -55,9 +55,20 @@ export default async function StoreSettingsPage(): Promise<ReactNode> {
             />
             <Checkbox
               name="automatic_tax"
-              label="Add tax with Stripe Tax"
+              label="Collect tax with Stripe Tax"
               hint="Set it up in Stripe’s dashboard first."
               defaultChecked={settings.automatic_tax}
+            />
+            <SelectField
+              label="Prices and tax"
+              name="tax_behavior"
+              defaultValue={settings.tax_behavior ?? ''}
+              options={[
+                ['exclusive', 'Tax is added to the price'],
+                ['inclusive', 'The price includes tax'],
+                ['', 'As the Stripe account’s default says'],
+              ]}
+              hint="For checkouts and auto top-ups alike. Running subscriptions keep theirs."
             />
             <Checkbox
               name="collect_tax_ids"
@@ -67,6 +78,7 @@ export default async function StoreSettingsPage(): Promise<ReactNode> {
             <Checkbox
               name="allow_promotion_codes"
               label="Accept Stripe’s promotion codes"
+              hint="Any code in your Stripe account then buys full credits, another product’s too, unless its coupon is limited to certain products."
               defaultChecked={settings.allow_promotion_codes}
             />
             <Checkbox

@@ -4,7 +4,17 @@ import { emit, emitChange } from '../events.ts';
 import type { Price, Product } from '../objects.ts';
 import type { World } from '../world.ts';
 import { endpoint, list, matches, retrieve } from './endpoint.ts';
-import { array, boolean, currency, emptyable, integer, mergeMetadata, metadata, text } from './params.ts';
+import {
+  array,
+  boolean,
+  currency,
+  emptyable,
+  integer,
+  mergeMetadata,
+  metadata,
+  taxBehavior,
+  text,
+} from './params.ts';
 
 const productParams = z.strictObject({
   name: text,
@@ -21,7 +31,7 @@ const priceParams = z.strictObject({
   recurring: z
     .strictObject({ interval: z.enum(['month', 'year']), interval_count: z.literal('1').optional() })
     .optional(),
-  tax_behavior: z.literal('exclusive').optional(),
+  tax_behavior: taxBehavior,
   lookup_key: text.max(200).optional(),
   transfer_lookup_key: boolean.optional(),
 });
@@ -87,6 +97,7 @@ function createPrice(world: World, params: z.output<typeof priceParams>): Price 
     active,
     nickname,
     lookup_key,
+    tax_behavior: params.tax_behavior ?? 'unspecified',
     type: recurring ? 'recurring' : 'one_time',
     recurring: recurring ? { interval: recurring.interval, interval_count: 1 } : null,
     metadata: mergeMetadata(null, params.metadata),

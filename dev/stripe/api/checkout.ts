@@ -5,8 +5,9 @@ import { expireSession, priceSession } from '../model/checkout.ts';
 import { assertTaxLocation } from '../model/customers.ts';
 import { eligibleMethodTypes } from '../model/method-types.ts';
 import { createSetupIntent } from '../model/payments.ts';
+import { taxBehaviorOf } from '../model/tax.ts';
 import { assertChargeable } from '../money.ts';
-import type { CheckoutItem, CheckoutSession } from '../objects.ts';
+import type { CheckoutItem, CheckoutSession, Price } from '../objects.ts';
 import type { World } from '../world.ts';
 import { endpoint, list, matches, retrieve } from './endpoint.ts';
 import {
@@ -17,6 +18,7 @@ import {
   mergeMetadata,
   metadata,
   positive,
+  taxBehavior,
   text,
   toggle,
   url,
@@ -29,8 +31,9 @@ const lineItem = z.strictObject({
     .strictObject({
       currency,
       unit_amount: integer,
-      tax_behavior: z.literal('exclusive').optional(),
-      product_data: z.strictObject({ name: text, description: text.optional(), metadata }),
+      tax_behavior: taxBehavior,
+      product: text.optional(),
+      product_data: z.strictObject({ name: text, description: text.optional(), metadata }).optional(),
     })
     .optional(),
 });
@@ -50,6 +53,7 @@ const sessionParams = z.strictObject({
   expires_at: integer.optional(),
   allow_promotion_codes: boolean.optional(),
   automatic_tax: toggle.optional(),
+  managed_payments: toggle.optional(),
   tax_id_collection: toggle.optional(),
   billing_address_collection: z.enum(['auto', 'required']).optional(),
   customer_update: z
@@ -104,6 +108,7 @@ export const checkoutEndpoints = [
 ];
 
 function createSession(world: World, params: SessionParams): CheckoutSession {
+  assertUnmanaged(params);
   assertConsistent(world, params);
   const { mode, customer = null } = params;
   const items = (params.line_items ?? []).map((item) => readItem(world, mode, item));
@@ -155,6 +160,7 @@ function createSession(world: World, params: SessionParams): CheckoutSession {
       description: result?.description ?? null,
       trialDays: params.subscription_data?.trial_period_days ?? null,
       percentOff: 0,
+      tax: taxed && items[0] ? taxBehaviorOf(world, items[0]) : null,
       createsInvoice: params.invoice_creation?.enabled ?? false,
       invoiceMetadata: mergeMetadata(null, params.invoice_creation?.invoice_data?.metadata),
       savesAddress:
@@ -163,8 +169,21 @@ function createSession(world: World, params: SessionParams): CheckoutSession {
     },
   });
   if (mode !== 'setup') priceSession(session);
-  if (session.amount_subtotal) assertChargeable(session.amount_subtotal, currency, 'line_items');
+  if (session.amount_subtotal)
+    assertChargeable(session.amount_subtotal, currency, 'line_items', world.settings.account?.minimum_charge);
   return session;
+}
+
+/** The account is one of those that have Managed Payments on by default, and no product has a tax code. */
+function assertUnmanaged({
+  managed_payments,
+  allowed_payment_method_types,
+  line_items,
+}: SessionParams): void {
+  if (managed_payments?.enabled === false || !(allowed_payment_method_types ?? line_items)) return;
+  throw invalid(
+    `${line_items ? 'A product needs a tax code for' : 'allowed_payment_method_types cannot be used with'} Managed Payments, which is on by default for this account. Pass managed_payments[enabled]=false to turn it off for this request.`,
+  );
 }
 
 function assertConsistent(world: World, params: SessionParams): void {
@@ -200,10 +219,13 @@ function readItem(
   world: World,
   mode: SessionParams['mode'],
   { price: priceId, price_data, quantity }: z.output<typeof lineItem>,
-): CheckoutItem & { currency: string } {
+): CheckoutItem & Pick<Partial<Price>, 'tax_behavior'> & { currency: string } {
   const price = priceId ? world.store.get('price', priceId, 'line_items') : undefined;
   const source = price ?? price_data;
-  const product = price ? world.store.get('product', price.product) : price_data?.product_data;
+  const stored = source?.product ? world.store.get('product', source.product, 'line_items') : undefined;
+  const product = stored ?? price_data?.product_data;
+  if (stored?.active === false)
+    throw invalid(`The product ${stored.id} is not active.`, { param: 'line_items' });
   if (!source || !product || (price && price_data)) {
     throw invalid('A line item needs either price or price_data.', { param: 'line_items' });
   }
@@ -220,5 +242,7 @@ function readItem(
     amount: source.unit_amount * quantity,
     currency: source.currency,
     price: price?.id ?? null,
+    product: stored?.id ?? null,
+    tax_behavior: source.tax_behavior,
   };
 }

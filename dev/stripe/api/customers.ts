@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { emitChange } from '../events.ts';
-import { createCustomer, detachMethod, savedMethod } from '../model/customers.ts';
+import { attachMethod, createCustomer, createMethod, detachMethod, savedMethod } from '../model/customers.ts';
+import { deleteCustomer } from '../model/deletion.ts';
 import type { Customer } from '../objects.ts';
 import type { World } from '../world.ts';
 import { endpoint, list, matches, retrieve } from './endpoint.ts';
@@ -28,11 +29,15 @@ const customerParams = z.strictObject({
 });
 
 export const customerEndpoints = [
-  endpoint('POST /customers', customerParams.shape, (world, params) =>
-    createCustomer(world, (customer) => assign(world, customer, params)),
+  endpoint('POST /customers', { ...customerParams.shape, test_clock: text.optional() }, (world, params) => {
+    if (params.test_clock) world.store.get('test_helpers.test_clock', params.test_clock, 'test_clock');
+    return createCustomer(world, (customer) => assign(world, customer, params));
+  }),
+  endpoint('DELETE /customers/:id', {}, (world, _params, id) =>
+    deleteCustomer(world, world.store.get('customer', id, 'id')),
   ),
   endpoint('POST /customers/:id', customerParams.shape, (world, params, id) => {
-    const customer = world.store.get('customer', id);
+    const customer = world.store.get('customer', id, 'id');
     emitChange(world, 'customer.updated', customer, () => assign(world, customer, params));
     return customer;
   }),
@@ -41,6 +46,11 @@ export const customerEndpoints = [
 
   retrieve('/setup_intents', 'setup_intent'),
   retrieve('/payment_methods', 'payment_method'),
+  endpoint('POST /payment_methods/pm_card_visa/attach', { customer: text }, (world, { customer }) => {
+    const method = createMethod(world);
+    attachMethod(world, method, world.store.get('customer', customer, 'customer').id);
+    return method;
+  }),
   endpoint('POST /payment_methods/:id/detach', {}, (world, _params, id) =>
     detachMethod(world, world.store.get('payment_method', id)),
   ),

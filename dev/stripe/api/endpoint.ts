@@ -1,13 +1,14 @@
 import type Stripe from 'stripe';
 import { z } from 'zod';
 import { type ApiError, missing } from '../errors.ts';
-import type { Kind, List, Row, RowOf } from '../objects.ts';
+import type { Kind, List, Row, RowOf, TaxSettings } from '../objects.ts';
+import { isDeleted } from '../store.ts';
 import { view } from '../view.ts';
 import type { World } from '../world.ts';
 import { integer, parseParams, text } from './params.ts';
 
 /** An error that is returned, not thrown, keeps the work: a declined payment still leaves a failed charge. */
-export type Answer = Row | List<object> | ApiError;
+export type Answer = Row | List<object> | TaxSettings | ApiError;
 type Params<Shape extends z.ZodRawShape> = z.output<z.ZodObject<Shape, z.core.$strict>>;
 
 export interface Endpoint {
@@ -46,7 +47,7 @@ export function list<K extends Kind, Shape extends z.ZodRawShape>(
   path: `/${string}`,
   kind: K,
   filters: Shape,
-  test: (row: RowOf<K>, params: Params<Shape>) => boolean,
+  test: (row: RowOf<K>, params: Params<Shape>, world: World) => boolean,
 ): Endpoint {
   const schema = z.strictObject(filters);
   return {
@@ -60,7 +61,7 @@ export function list<K extends Kind, Shape extends z.ZodRawShape>(
         path,
         rows,
         { limit, starting_after },
-        (row) => isWithin(row, created) && test(row, params),
+        (row) => !isDeleted(row) && isWithin(row, created) && test(row, params, world),
       );
       return { ...found, data: found.data.map(view) };
     },

@@ -1,8 +1,9 @@
 import { z } from 'zod';
+import { HOUR } from '../calendar.ts';
 import { invalid } from '../errors.ts';
 import { chargeSavedMethod, defaultMethod, voidInvoice } from '../model/collection.ts';
 import { savedMethod } from '../model/customers.ts';
-import { invoiceIntent, subscriptionIdOf } from '../model/invoices.ts';
+import { failsToFinalize, finalizeInvoice, invoiceIntent, subscriptionIdOf } from '../model/invoices.ts';
 import { cardError } from '../model/payments.ts';
 import { previewInvoice } from '../model/renewals.ts';
 import { endpoint, list, matches, page, paging, retrieve } from './endpoint.ts';
@@ -45,6 +46,15 @@ export const invoiceEndpoints = [
       return intent && invoice.status !== 'paid' ? cardError(intent) : invoice;
     },
   ),
+  endpoint('POST /invoices/:id/finalize', { auto_advance: boolean.default(false) }, (world, params, id) => {
+    const invoice = world.store.get('invoice', id);
+    if (invoice.status !== 'draft') throw invalid('Only a draft can be finalized.');
+    if (failsToFinalize(world, invoice))
+      return invalid('The customer has no tax location.', { code: 'customer_tax_location_invalid' });
+    finalizeInvoice(world, invoice);
+    invoice.next_payment_attempt = params.auto_advance ? world.now + HOUR : null;
+    return invoice;
+  }),
   endpoint('POST /invoices/:id/void', {}, (world, _params, id) =>
     voidInvoice(world, world.store.get('invoice', id)),
   ),

@@ -16,6 +16,7 @@ export const integer = z
 export const positive = integer.pipe(z.number().min(1));
 export const boolean = z.enum(['true', 'false']).transform((value) => value === 'true');
 export const toggle = z.strictObject({ enabled: boolean });
+export const taxBehavior = z.enum(['exclusive', 'inclusive']).optional();
 export const url = z.url({ protocol: /^https?$/ });
 export const currency = z
   .string()

@@ -4,6 +4,7 @@ import { type ApiError, invalid } from '../errors.ts';
 import { assertTaxLocation, savedMethod } from '../model/customers.ts';
 import { attemptPayment, cancelIntent, cardError, createIntent, savedAnswer } from '../model/payments.ts';
 import { createRefund } from '../model/refunds.ts';
+import { defaultTaxBehavior } from '../model/tax.ts';
 import { assertChargeable, totalsOf } from '../money.ts';
 import type { PaymentIntent } from '../objects.ts';
 import { newId, type World } from '../world.ts';
@@ -16,6 +17,7 @@ import {
   mergeMetadata,
   metadata,
   positive,
+  taxBehavior,
   text,
   toggle,
   url,
@@ -48,7 +50,7 @@ const byPayment = { payment_intent: text.optional(), charge: text.optional() };
 export const paymentEndpoints = [
   endpoint('POST /payment_intents', intentParams.shape, (world, params) => {
     const { amount, currency, customer = null, payment_method = null, description = null, hooks } = params;
-    assertChargeable(amount, currency, 'amount');
+    assertChargeable(amount, currency, 'amount', world.settings.account?.minimum_charge);
     if (customer) world.store.get('customer', customer, 'customer');
     if (payment_method) savedMethod(world, customer, payment_method, 'payment_method');
     if (hooks)
@@ -98,18 +100,23 @@ export const paymentEndpoints = [
   retrieve('/disputes', 'dispute'),
   list('/disputes', 'dispute', byPayment, matches),
 
+  endpoint('GET /tax/settings', {}, (world) => ({
+    object: 'tax.settings',
+    status: 'active',
+    defaults: { tax_behavior: defaultTaxBehavior(world) },
+  })),
   endpoint(
     'POST /tax/calculations',
     {
       customer: text,
       currency,
-      line_items: array(
-        z.strictObject({ amount: integer, reference: text, tax_behavior: z.literal('exclusive').optional() }),
-      ),
+      line_items: array(z.strictObject({ amount: integer, reference: text, tax_behavior: taxBehavior })),
     },
     (world, { customer, currency, line_items }) => {
       assertTaxLocation(world.store.get('customer', customer, 'customer'));
-      const { tax, total } = totalsOf(line_items, 0, true);
+      // Whatever the account's default is.
+      const behavior = line_items[0]?.tax_behavior ?? 'exclusive';
+      const { tax, total } = totalsOf(line_items, 0, behavior);
       return world.store.add({
         id: newId('taxcalc'),
         object: 'tax.calculation',
@@ -117,8 +124,8 @@ export const paymentEndpoints = [
         customer,
         currency,
         amount_total: total,
-        tax_amount_exclusive: tax,
-        tax_amount_inclusive: 0,
+        tax_amount_exclusive: behavior === 'exclusive' ? tax : 0,
+        tax_amount_inclusive: behavior === 'inclusive' ? tax : 0,
         tax_date: world.now,
         expires_at: world.now + 90 * DAY,
       });

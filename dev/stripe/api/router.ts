@@ -5,6 +5,7 @@ import { IDEMPOTENCY_WINDOW, newId, type World } from '../world.ts';
 import { catalogEndpoints } from './catalog.ts';
 import { checkoutEndpoints } from './checkout.ts';
 import { customerEndpoints } from './customers.ts';
+import { discountEndpoints } from './discounts.ts';
 import type { Endpoint } from './endpoint.ts';
 import type { Faults } from './faults.ts';
 import { invoiceEndpoints } from './invoices.ts';
@@ -13,17 +14,20 @@ import { paymentEndpoints } from './payments.ts';
 import { portalEndpoints } from './portal.ts';
 import { scheduleEndpoints } from './schedules.ts';
 import { subscriptionEndpoints } from './subscriptions.ts';
+import { testClockEndpoints } from './test-clocks.ts';
 import { webhookEndpoints } from './webhooks.ts';
 
 const ENDPOINTS = [
   ...catalogEndpoints,
   ...checkoutEndpoints,
   ...customerEndpoints,
+  ...discountEndpoints,
   ...invoiceEndpoints,
   ...paymentEndpoints,
   ...portalEndpoints,
   ...scheduleEndpoints,
   ...subscriptionEndpoints,
+  ...testClockEndpoints,
   ...webhookEndpoints,
 ];
 
@@ -43,6 +47,10 @@ export function apiRoutes(world: World, faults: Faults, secretKey: string): Hono
     }
     await next();
   });
+  api.use(async (c, next) => {
+    if (c.req.method === 'GET') world.reads += 1;
+    await next();
+  });
   api.use(faults.middleware);
 
   for (const endpoint of ENDPOINTS) {
@@ -51,8 +59,9 @@ export function apiRoutes(world: World, faults: Faults, secretKey: string): Hono
       const encoded = isPost ? await c.req.text() : new URL(c.req.url).search;
       const key = isPost ? c.req.header('idempotency-key') : undefined;
       const work = (): Reply => answer(world, endpoint, encoded, c.req.param('id') ?? '');
-      const { status, body, replayed } = world.transact(() =>
-        key ? idempotently(world, key, fingerprint(c.req.path, encoded), work) : work(),
+      const { status, body, replayed } = world.transact(
+        () => (key ? idempotently(world, key, fingerprint(c.req.path, encoded), work) : work()),
+        timeFor(world, c.req.param('id'), encoded),
       );
       const headers = {
         'content-type': 'application/json',
@@ -65,12 +74,18 @@ export function apiRoutes(world: World, faults: Faults, secretKey: string): Hono
   return api;
 }
 
+/** A request about a customer who is on a test clock happens at that clock's time. */
+function timeFor(world: World, id: string | undefined, encoded: string): number | undefined {
+  return [id, ...new URLSearchParams(encoded).values()].map((one) => world.clockTime(one)).find(Boolean);
+}
+
 function answer(world: World, endpoint: Endpoint, encoded: string, id: string): Reply {
   const { expand: paths, ...form } = decodeForm(encoded);
   const result = endpoint.run(world, form, id);
   if (result instanceof ApiError)
     return { status: result.status, body: JSON.stringify({ error: result.body }) };
-  const shown = result.object === 'list' ? structuredClone(result) : view(result);
+  const shown =
+    result.object === 'list' || result.object === 'tax.settings' ? structuredClone(result) : view(result);
   expand(world.store, shown, parseParams(expansions, paths));
   return { status: 200, body: JSON.stringify(shown) };
 }

@@ -32,6 +32,7 @@ const phaseParams = z.strictObject({
   proration_behavior: prorationBehavior,
   billing_cycle_anchor: z.enum(['automatic', 'phase_start']).optional(),
   automatic_tax: toggle.optional(),
+  discounts: array(z.strictObject({ discount: text })).default([]),
   metadata,
 });
 
@@ -91,6 +92,9 @@ function readPhases(world: World, written: z.output<typeof phaseParams>[]): Phas
       end_date: end,
       items: [{ price: price.id, quantity: 1 }],
       trial_end: trialEnd,
+      discounts: phase.discounts.map(({ discount }) => ({
+        discount: world.store.get('discount', discount, param).id,
+      })),
       proration_behavior: phase.proration_behavior,
       billing_cycle_anchor: phase.billing_cycle_anchor ?? null,
       metadata: mergeMetadata(null, phase.metadata),

@@ -8,8 +8,11 @@ import {
   discardPendingUpdate,
 } from '../model/collection.ts';
 import { assertTaxLocation, savedMethod } from '../model/customers.ts';
+import { createDiscounts } from '../model/discounts.ts';
 import { currentPeriod } from '../model/invoice-lines.ts';
 import { finalizeInvoice } from '../model/invoices.ts';
+import { bankDebitFor } from '../model/method-types.ts';
+import { extendTrial, resume } from '../model/pauses.ts';
 import { hasEnded, setCancelAt, setCancelAtPeriodEnd, startSubscription } from '../model/subscriptions.ts';
 import type { Price, Subscription, SubscriptionChange } from '../objects.ts';
 import type { World } from '../world.ts';
@@ -44,6 +47,10 @@ const createParams = z.strictObject({
 });
 
 const updateParams = changeParams.extend({
+  trial_end: z.union([z.literal('now'), integer]).optional(),
+  collection_method: z.enum(['charge_automatically', 'send_invoice']).optional(),
+  days_until_due: integer.optional(),
+  discounts: single(z.strictObject({ coupon: text })).optional(),
   payment_behavior: z.enum(['allow_incomplete', 'pending_if_incomplete']).optional(),
   cancel_at_period_end: boolean.optional(),
   cancel_at: emptyable(z.union([integer, z.enum(['min_period_end', 'max_period_end'])])).optional(),
@@ -77,6 +84,9 @@ export const subscriptionEndpoints = [
       if (hasEnded(subscription)) throw missing('subscription', id);
       return cancelSubscription(world, subscription);
     },
+  ),
+  endpoint('POST /subscriptions/:id/resume', {}, (world, _params, id) =>
+    resume(world, world.store.get('subscription', id)),
   ),
   retrieve('/subscriptions', 'subscription'),
   list(
@@ -140,7 +150,12 @@ function update(world: World, subscription: Subscription, params: UpdateParams):
   if (hasEnded(subscription)) return Object.assign(subscription, { metadata: newMetadata });
 
   const { cancel_at, cancel_at_period_end, default_payment_method } = params;
-  const change = readChange(world, subscription, params);
+  if (typeof params.trial_end === 'number')
+    extendTrial(world, subscription, params.trial_end, params.proration_behavior);
+  const change = readChange(world, subscription, {
+    ...params,
+    trial_end: params.trial_end === 'now' ? 'now' : undefined,
+  });
   if (params.payment_behavior === 'pending_if_incomplete') {
     discardPendingUpdate(world, subscription);
     if (paymentWouldFail(world, subscription, change)) {
@@ -153,6 +168,9 @@ function update(world: World, subscription: Subscription, params: UpdateParams):
   }
   makeChange(world, subscription, change, () => {
     subscription.metadata = newMetadata;
+    subscription.collection_method = params.collection_method ?? subscription.collection_method;
+    if (params.discounts)
+      subscription.discounts = createDiscounts(world, subscription.customer, params.discounts.coupon);
     if (default_payment_method !== undefined) subscription.default_payment_method = default_payment_method;
     if (cancel_at_period_end !== undefined) setCancelAtPeriodEnd(world, subscription, cancel_at_period_end);
     if (cancel_at !== undefined) {
@@ -174,7 +192,8 @@ function assertUpdatable(world: World, subscription: Subscription, params: Updat
   const cancellation = ['cancel_at', 'cancel_at_period_end'] as const;
   const billing = ['items', 'billing_cycle_anchor', 'trial_end', ...cancellation] as const;
   if (hasEnded(subscription)) refuse([...billing, 'default_payment_method'], 'the subscription has ended');
-  if (subscription.status === 'incomplete') refuse([...billing], 'the subscription is incomplete');
+  if (['incomplete', 'paused'].includes(subscription.status))
+    refuse([...billing], `the subscription is ${subscription.status}`);
   if (subscription.schedule) {
     refuse(
       [...cancellation],
@@ -183,6 +202,14 @@ function assertUpdatable(world: World, subscription: Subscription, params: Updat
   }
   if (params.payment_behavior === 'pending_if_incomplete') {
     refuse(['cancel_at', 'default_payment_method'], 'pending updates do not support it');
+    const method =
+      subscription.default_payment_method &&
+      world.store.get('payment_method', subscription.default_payment_method);
+    if (
+      subscription.collection_method === 'send_invoice' ||
+      (method && method.type === bankDebitFor(subscription.currency))
+    )
+      refuse(['payment_behavior'], 'pending updates do not support bank debits or sent invoices');
   }
   if (params.cancel_at_period_end !== undefined) refuse(['cancel_at'], 'cancel_at_period_end was also sent');
   if (typeof params.cancel_at === 'number' && params.cancel_at <= world.now)

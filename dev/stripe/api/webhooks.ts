@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { DAY } from '../calendar.ts';
 import { invalid } from '../errors.ts';
 import { BUILT_IN_ENDPOINT } from '../events.ts';
 import { newId } from '../world.ts';
@@ -56,6 +57,7 @@ export const webhookEndpoints = [
         .refine((types) => types.length <= 20, 'can have at most 20 names')
         .optional(),
     },
-    (event, { type, types }) => (types ?? [type ?? event.type]).includes(event.type),
+    (event, { type, types }, world) =>
+      event.created > world.now - 30 * DAY && (types ?? [type ?? event.type]).includes(event.type),
   ),
 ];

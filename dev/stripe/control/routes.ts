@@ -9,6 +9,7 @@ import { invalid } from '../errors.ts';
 import { applyPromotionCode, CHECKOUT_METHODS, paySession, resolveSession } from '../model/checkout.ts';
 import { payInvoiceInPerson } from '../model/collection.ts';
 import { createDispute, DISPUTE_STATUSES, moveDispute } from '../model/disputes.ts';
+import { pause } from '../model/pauses.ts';
 import { changeInPortal } from '../model/portal.ts';
 import { createRefund, REFUND_OUTCOMES, settleRefund } from '../model/refunds.ts';
 import type { Kind, Row, RowOf, StripeEvent } from '../objects.ts';
@@ -51,7 +52,7 @@ export function controlRoutes(world: World, clock: Clock, delivery: Delivery, fa
     'checkout.session',
     { method: z.enum(CHECKOUT_METHODS).default('card'), promotion_code: z.string().optional() },
     (session, { method, promotion_code }) => {
-      if (promotion_code) applyPromotionCode(session, promotion_code);
+      if (promotion_code) applyPromotionCode(world, session, promotion_code);
       return paySession(world, session, method);
     },
   );
@@ -95,6 +96,22 @@ export function controlRoutes(world: World, clock: Clock, delivery: Delivery, fa
     { action: z.enum(['cancel', 'resume']) },
     (subscription, body) => changeInPortal(world, subscription, body.action),
   );
+
+  action('/subscriptions/:id/pause', 'subscription', {}, (subscription) => pause(world, subscription));
+
+  control.post('/account', async (c) => {
+    const account = await readBody(
+      c,
+      z.strictObject({
+        tax_behavior: z.enum(['exclusive', 'inclusive', 'inferred_by_currency']).nullish(),
+        after_retries: z.enum(['cancel', 'unpaid']).optional(),
+        minimum_charge: amount,
+      }),
+    );
+    world.transact(() => Object.assign(world.settings, { account }));
+    return c.json(account);
+  });
+  control.get('/reads', (c) => c.json({ reads: world.reads }));
 
   control.get('/clock', (c) => c.json({ now: toIso(world.now) }));
   control.post('/clock', async (c) => {

@@ -1,9 +1,9 @@
-import { addIntervals, HOUR } from '../calendar.ts';
+import { HOUR } from '../calendar.ts';
 import { invalid } from '../errors.ts';
 import type { Invoice, Price, Subscription, SubscriptionChange } from '../objects.ts';
 import type { World } from '../world.ts';
 import { collectInvoice, defaultMethod, discardPendingUpdate } from './collection.ts';
-import { currentPeriod, periodLine, remainingTimeLine, unusedTimeLine } from './invoice-lines.ts';
+import { anchoredLine, currentPeriod, remainingTimeLine, unusedTimeLine } from './invoice-lines.ts';
 import { draftSubscriptionInvoice, saveDraft } from './invoices.ts';
 import { savedAnswer } from './payments.ts';
 import { applyChange, editSubscription, intervalOf } from './subscriptions.ts';
@@ -38,19 +38,26 @@ export function planChange(
   let { billed } = subscription.sandbox;
   const prorates = proration !== 'none' && !trialing && (restarts || price.id !== oldPrice.id);
   const lines = prorates && billed ? [unusedTimeLine(world, subscription, billed, from)] : [];
-  const newPeriod = restarts
-    ? { start: world.now, end: addIntervals(world.now, intervalOf(price), 1) }
-    : null;
-  if (newPeriod || prorates) {
-    const line = newPeriod
-      ? periodLine(world, subscription, price, newPeriod)
+  // Flexible billing never moves the anchor by itself, not even for a new interval.
+  const keepsAnchor = !restarts && !trialing && intervalOf(price) !== intervalOf(oldPrice);
+  const line =
+    restarts || keepsAnchor
+      ? anchoredLine(
+          world,
+          subscription,
+          price,
+          restarts ? world.now : subscription.billing_cycle_anchor,
+          world.now,
+        )
       : remainingTimeLine(world, subscription, price, from);
+  if (restarts || prorates) {
     lines.push(line);
-    billed = { price: price.id, amount: price.unit_amount, line: line.id };
+    billed = { price: price.id, amount: keepsAnchor ? line.amount : price.unit_amount, line: line.id };
   }
   return {
     price,
-    newPeriod,
+    newPeriod: restarts || keepsAnchor ? line.period : null,
+    keepsAnchor,
     lines,
     billed,
     invoiceNow: restarts || (prorates && proration === 'always_invoice'),
@@ -122,21 +129,12 @@ export function draftChangeInvoice(
   return draftSubscriptionInvoice(world, subscription, 'subscription_update', lines);
 }
 
-function restartsPeriod(subscription: Subscription, { price, anchor, endTrial }: ChangeRequest): boolean {
-  const oldPrice = subscription.items.data[0].price;
-  const newInterval = intervalOf(price) !== intervalOf(oldPrice);
-  if (subscription.status === 'trialing') {
-    if (anchor === 'now' && !endTrial) {
-      throw invalid('The billing cycle cannot restart during a trial. End it with trial_end=now.', {
-        param: 'billing_cycle_anchor',
-      });
-    }
-    return endTrial === true;
-  }
-  if (newInterval && anchor === 'unchanged') {
-    throw invalid('The billing cycle cannot stay unchanged when the interval changes.', {
+function restartsPeriod(subscription: Subscription, { anchor, endTrial }: ChangeRequest): boolean {
+  if (subscription.status !== 'trialing') return anchor === 'now';
+  if (anchor === 'now' && !endTrial) {
+    throw invalid('The billing cycle cannot restart during a trial. End it with trial_end=now.', {
       param: 'billing_cycle_anchor',
     });
   }
-  return anchor === 'now' || newInterval || (oldPrice.unit_amount === 0 && price.unit_amount > 0);
+  return endTrial === true;
 }

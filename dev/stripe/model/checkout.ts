@@ -10,7 +10,7 @@ import { bankDebitFor } from './method-types.ts';
 import { attemptPayment, cancelIntent, createIntent, settlePayment } from './payments.ts';
 import { startSubscription } from './subscriptions.ts';
 
-export const CHECKOUT_METHODS = ['card', 'declined', 'delayed', 'alipay', 'wechat_pay'] as const;
+export const CHECKOUT_METHODS = ['card', 'link', 'declined', 'delayed', 'alipay', 'wechat_pay'] as const;
 export type CheckoutMethod = (typeof CHECKOUT_METHODS)[number];
 
 const PROMOTION_CODES = new Map([
@@ -30,6 +30,8 @@ const BUYER_ADDRESS = {
 export function offeredType(session: CheckoutSession, choice: CheckoutMethod): string | undefined {
   const wanted =
     choice === 'delayed' ? bankDebitFor(session.currency) : choice === 'declined' ? 'card' : choice;
+  // Link is offered wherever cards are, and is saved as a method of its own type.
+  if (choice === 'link') return session.payment_method_types.includes('card') ? 'link' : undefined;
   return session.payment_method_types.find((type) => type === wanted);
 }
 
@@ -38,19 +40,25 @@ export function priceSession(session: CheckoutSession): void {
   const { subtotal, discount, tax, total } = totalsOf(
     trialDays ? [] : items,
     percentOff,
-    session.automatic_tax.enabled,
+    session.sandbox.tax,
   );
   session.amount_subtotal = subtotal;
   session.amount_total = total;
   session.total_details = { amount_discount: discount, amount_shipping: 0, amount_tax: tax };
 }
 
-export function applyPromotionCode(session: CheckoutSession, code: string): void {
+export function applyPromotionCode(world: World, session: CheckoutSession, code: string): void {
   assertOpen(session);
   if (!session.allow_promotion_codes) throw invalid('This checkout does not take promotion codes.');
-  const percentOff = PROMOTION_CODES.get(code.trim().toUpperCase());
-  if (!percentOff) throw invalid('This promotion code is not valid.');
-  session.sandbox.percentOff = percentOff;
+  const name = code.trim().toUpperCase();
+  const made = world.store.all('promotion_code').find((one) => one.code.toUpperCase() === name);
+  const coupon = made && world.store.get('coupon', made.promotion.coupon);
+  const percentOff = coupon?.percent_off ?? PROMOTION_CODES.get(name);
+  const isForOthers = session.sandbox.items.every(({ product }) =>
+    coupon?.applies_to?.products.every((id) => id !== product),
+  );
+  if (!percentOff || isForOthers) throw invalid('This promotion code is not valid.');
+  Object.assign(session.sandbox, { percentOff, coupon: coupon?.id });
   priceSession(session);
   if (session.amount_total) assertChargeable(session.amount_total, session.currency, 'promotion_code');
 }
@@ -171,7 +179,7 @@ function subscribe(
   method: PaymentMethod,
   answer: 'succeed' | 'process',
 ): void {
-  const { items, resultMetadata, trialDays, percentOff } = session.sandbox;
+  const { items, resultMetadata, trialDays, percentOff, coupon } = session.sandbox;
   const { customer } = session;
   const price = items[0]?.price;
   if (!customer || !price) throw new Error(`${session.id} lacks a customer or a price`);
@@ -183,6 +191,7 @@ function subscribe(
     metadata: resultMetadata,
     trialDays,
     percentOff,
+    coupon,
     taxed: session.automatic_tax.enabled,
   });
   chargeInvoice(world, invoice, method, answer);

@@ -4,7 +4,14 @@ import { emit } from '../events.ts';
 import type { Invoice, PaymentMethod, Subscription } from '../objects.ts';
 import type { World } from '../world.ts';
 import { createMethod, updateCustomer } from './customers.ts';
-import { finalizeInvoice, invoiceIntent, invoicePayment, markPaid, subscriptionIdOf } from './invoices.ts';
+import {
+  failsToFinalize,
+  finalizeInvoice,
+  invoiceIntent,
+  invoicePayment,
+  markPaid,
+  subscriptionIdOf,
+} from './invoices.ts';
 import { attemptPayment, type BankAnswer, cancelIntent, savedAnswer } from './payments.ts';
 import {
   applyChange,
@@ -15,12 +22,17 @@ import {
   setStatus,
 } from './subscriptions.ts';
 
-/** Days from each failed attempt to the next. After the last failure the subscription is canceled. */
+/** Days from each failed attempt to the next. After the last failure the subscription is canceled or unpaid. */
 const RETRY_DAYS = [3, 5, 7];
 
 /** Stripe's own attempt on the saved card, with what follows a failure: past due, a retry, cancellation. */
 export function collectInvoice(world: World, invoice: Invoice): void {
   const subscription = subscriptionOf(world, invoice);
+  if (invoice.status === 'draft' && failsToFinalize(world, invoice)) return;
+  if (subscription?.collection_method === 'send_invoice' && invoice.amount_due > 0) {
+    invoice.next_payment_attempt = null;
+    return finalizeInvoice(world, invoice);
+  }
   const retries =
     subscription !== null &&
     !hasEnded(subscription) &&
@@ -32,6 +44,7 @@ export function collectInvoice(world: World, invoice: Invoice): void {
   chargeSavedMethod(world, invoice, defaultMethod(world, invoice));
   if (invoice.status === 'paid' || !retries) return;
   if (wait) setStatus(world, subscription, 'past_due');
+  else if (world.settings.account?.after_retries === 'unpaid') setStatus(world, subscription, 'unpaid');
   else cancelSubscription(world, subscription, 'payment_failed');
 }
 
@@ -149,7 +162,7 @@ function applyPendingUpdate(world: World, subscription: Subscription): void {
 /** A subscription is in good standing again once Stripe has no invoice of its left to retry. */
 function reactivate(world: World, invoice: Invoice): void {
   const subscription = subscriptionOf(world, invoice);
-  if (subscription?.status !== 'incomplete' && subscription?.status !== 'past_due') return;
+  if (!subscription || !['incomplete', 'past_due', 'unpaid'].includes(subscription.status)) return;
   const stillOwes = world.store
     .all('invoice')
     .some(

@@ -1,4 +1,4 @@
-import { formatDate } from '../calendar.ts';
+import { billingCycle, formatDate } from '../calendar.ts';
 import type { Billed, InvoiceLine, Period, Price, Subscription } from '../objects.ts';
 import { newId, type World } from '../world.ts';
 
@@ -25,6 +25,21 @@ export function periodLine(
     pricing: { type: 'price_details', price_details: { price: price.id, product: price.product } },
     parent: lineParent(subscription, false, null),
   };
+}
+
+/** The charge from a time to the price's next billing date, which is prorated unless that is a whole period. */
+export function anchoredLine(
+  world: World,
+  subscription: Subscription,
+  price: Price,
+  anchor: number,
+  start: number,
+): InvoiceLine {
+  const cycle = billingCycle(anchor, price.recurring?.interval ?? 'month', start);
+  const line = periodLine(world, subscription, price, { start, end: cycle.end });
+  if (cycle.start === start) return line;
+  const amount = Math.round((line.amount * (cycle.end - start)) / (cycle.end - cycle.start));
+  return { ...line, amount, parent: lineParent(subscription, true, null) };
 }
 
 /** The charge for the rest of the current period at a new price. */

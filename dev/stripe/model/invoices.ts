@@ -8,11 +8,14 @@ import type {
   InvoicePayment,
   PaymentIntent,
   Subscription,
+  TaxBehavior,
 } from '../objects.ts';
 import { embeddedList } from '../view.ts';
 import { newId, type World } from '../world.ts';
 import { updateCustomer } from './customers.ts';
+import { percentOffOf } from './discounts.ts';
 import { createIntent } from './payments.ts';
+import { taxBehaviorOf } from './tax.ts';
 
 interface InvoiceFields extends Pick<
   Invoice,
@@ -20,7 +23,7 @@ interface InvoiceFields extends Pick<
 > {
   lines: InvoiceLine[];
   percentOff: number;
-  taxed: boolean;
+  taxBehavior: TaxBehavior | null;
   startingBalance: number;
 }
 
@@ -30,7 +33,7 @@ export function draftSubscriptionInvoice(
   subscription: Subscription,
   reason: Stripe.Invoice.BillingReason,
   lines: InvoiceLine[],
-  percentOff = 0,
+  percentOff = percentOffOf(world, subscription),
 ): Invoice {
   const { id, customer, currency, metadata } = subscription;
   return draftInvoice(world, {
@@ -45,7 +48,9 @@ export function draftSubscriptionInvoice(
     },
     lines,
     percentOff,
-    taxed: subscription.automatic_tax.enabled,
+    taxBehavior: subscription.automatic_tax.enabled
+      ? taxBehaviorOf(world, subscription.items.data[0].price)
+      : null,
     startingBalance: world.store.get('customer', customer).balance,
   });
 }
@@ -56,11 +61,26 @@ export function saveDraft(world: World, invoice: Invoice): Invoice {
   return invoice;
 }
 
+/** A taxed draft cannot be finalized without the customer's address. It then stays a draft, and is not tried again. */
+export function failsToFinalize(world: World, invoice: Invoice): boolean {
+  if (!invoice.total_taxes?.length || world.store.get('customer', invoice.customer).address?.country)
+    return false;
+  invoice.next_payment_attempt = null;
+  invoice.last_finalization_error = {
+    type: 'invalid_request_error',
+    code: 'customer_tax_location_invalid',
+    message: "The customer's location is not recognized. Set a valid address to calculate tax.",
+  };
+  emit(world, 'invoice.finalization_failed', invoice);
+  return true;
+}
+
 /** Settles the invoice against the customer's balance, and opens a payment for whatever is left. */
 export function finalizeInvoice(world: World, invoice: Invoice): void {
   const { customer, currency } = invoice;
   const balance = world.store.get('customer', customer).balance;
   Object.assign(invoice, amountsDue(invoice.total, balance, currency));
+  invoice.last_finalization_error = null;
   invoice.ending_balance = invoice.total + balance - invoice.amount_due;
   updateCustomer(world, customer, { balance: invoice.ending_balance });
   if (invoice.amount_due > 0) {
@@ -105,7 +125,7 @@ export function issueCheckoutInvoice(world: World, session: CheckoutSession): vo
     parent: null,
     lines,
     percentOff: sandbox.percentOff,
-    taxed: session.automatic_tax.enabled,
+    taxBehavior: sandbox.tax,
     startingBalance: 0,
   });
   const invoice = saveDraft(world, draft);
@@ -149,14 +169,14 @@ export function subscriptionIdOf(invoice: Invoice): string | undefined {
 
 function draftInvoice(
   world: World,
-  { lines, percentOff, taxed, startingBalance, ...fields }: InvoiceFields,
+  { lines, percentOff, taxBehavior, startingBalance, ...fields }: InvoiceFields,
 ): Invoice {
   const stamp = world.stamp('invoice', 'in');
-  const { subtotal, discount, tax, total } = totalsOf(lines, percentOff, taxed);
+  const { subtotal, discount, tax, total } = totalsOf(lines, percentOff, taxBehavior);
   const taxLine: Stripe.Invoice.TotalTax = {
     amount: tax,
     taxable_amount: total - tax,
-    tax_behavior: 'exclusive',
+    tax_behavior: taxBehavior ?? 'exclusive',
     taxability_reason: 'standard_rated',
     type: 'tax_rate_details',
     tax_rate_details: null,
@@ -177,7 +197,7 @@ function draftInvoice(
     subtotal,
     total,
     total_excluding_tax: total - tax,
-    total_taxes: taxed ? [taxLine] : [],
+    total_taxes: taxBehavior ? [taxLine] : [],
     total_discount_amounts: discount ? [{ amount: discount, discount: newId('di') }] : [],
     ending_balance: null,
     amount_paid: 0,
@@ -185,6 +205,7 @@ function draftInvoice(
     next_payment_attempt: null,
     hosted_invoice_url: null,
     invoice_pdf: null,
+    last_finalization_error: null,
     sandbox: { payment: null },
   };
 }

@@ -17,13 +17,12 @@ export function createRefund(world: World, intent: PaymentIntent, options: Refun
   const charge = successfulCharge(world, intent);
   const left = charge.amount - charge.amount_refunded;
   const { amount = left, reason = null, metadata = {} } = options;
-  if (
-    world.store
-      .all('dispute')
-      .some((dispute) => dispute.charge === charge.id && !dispute.is_charge_refundable)
-  ) {
+  const dispute = world.store
+    .all('dispute')
+    .find((one) => one.charge === charge.id && !one.is_charge_refundable);
+  if (dispute) {
     throw invalid(`The charge ${charge.id} has been charged back, so it cannot be refunded.`, {
-      code: 'charge_disputed',
+      code: dispute.status === 'lost' ? 'charge_disputed' : 'refund_disputed_payment',
     });
   }
   if (left === 0)

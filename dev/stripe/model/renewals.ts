@@ -1,36 +1,56 @@
-import { HOUR, nextBillingDate } from '../calendar.ts';
+import { HOUR } from '../calendar.ts';
 import { ApiError } from '../errors.ts';
-import type { Invoice, InvoiceLine, Price, Subscription, SubscriptionChange } from '../objects.ts';
+import type { Invoice, InvoiceLine, Phase, Price, Subscription, SubscriptionChange } from '../objects.ts';
 import type { World } from '../world.ts';
 import { draftChangeInvoice } from './changes.ts';
 import { cancelSubscription, collectInvoice, discardPendingUpdate } from './collection.ts';
-import { currentPeriod, periodLine } from './invoice-lines.ts';
+import { activeDiscounts } from './discounts.ts';
+import { anchoredLine, currentPeriod } from './invoice-lines.ts';
 import { draftSubscriptionInvoice, saveDraft } from './invoices.ts';
-import { editSubscription, hasEnded, intervalOf } from './subscriptions.ts';
+import { editSubscription, hasEnded } from './subscriptions.ts';
 
-/** Starts the next period. Its invoice stays a draft for an hour, and is charged then. */
-export function renew(world: World, subscription: Subscription, price: Price, restartCycle = false): void {
+/**
+ * Starts the next period. Its invoice stays a draft for an hour, and is charged then. A new interval on the old anchor
+ * makes a short period, which is prorated, or with `proration_behavior: none` is not billed at all.
+ */
+export function renew(
+  world: World,
+  subscription: Subscription,
+  price: Price,
+  phase?: Pick<Phase, 'billing_cycle_anchor' | 'proration_behavior'>,
+): void {
   discardPendingUpdate(world, subscription);
   const [item] = subscription.items.data;
-  const { anchor, line } = nextPeriod(world, subscription, price, restartCycle);
+  const { anchor, line } = nextPeriod(
+    world,
+    subscription,
+    price,
+    phase?.billing_cycle_anchor === 'phase_start',
+  );
+  const isBilled = !(
+    line.parent?.subscription_item_details?.proration && phase?.proration_behavior === 'none'
+  );
   const invoice = draftSubscriptionInvoice(world, subscription, 'subscription_cycle', [
     ...subscription.sandbox.unbilledLines,
     line,
   ]);
   // A renewal invoice's own period is the one that has just ended. The new one is on its line.
   invoice.period_start = item.current_period_start;
-  invoice.next_payment_attempt = world.now + HOUR;
+  invoice.next_payment_attempt = subscription.status === 'unpaid' ? null : world.now + HOUR;
+
   editSubscription(world, subscription, () => {
     item.price = structuredClone(price);
     item.current_period_start = line.period.start;
     item.current_period_end = line.period.end;
     subscription.billing_cycle_anchor = anchor;
-    subscription.latest_invoice = invoice.id;
+    subscription.discounts = activeDiscounts(world, subscription);
     if (subscription.status === 'trialing') subscription.status = 'active';
+    subscription.sandbox.billed = isBilled ? { price: price.id, amount: line.amount, line: line.id } : null;
+    if (!isBilled) return;
+    subscription.latest_invoice = invoice.id;
     subscription.sandbox.unbilledLines = [];
-    subscription.sandbox.billed = { price: price.id, amount: line.amount, line: line.id };
   });
-  saveDraft(world, invoice);
+  if (isBilled) saveDraft(world, invoice);
 }
 
 /** A cancellation that was set for later. Unlike an immediate one, it still bills outstanding prorations. */
@@ -80,11 +100,6 @@ function nextPeriod(
   restartCycle: boolean,
 ): { anchor: number; line: InvoiceLine } {
   const start = currentPeriod(subscription).end;
-  const interval = intervalOf(price);
-  const keepsCycle = !restartCycle && interval === intervalOf(subscription.items.data[0].price);
-  const anchor = keepsCycle ? subscription.billing_cycle_anchor : start;
-  return {
-    anchor,
-    line: periodLine(world, subscription, price, { start, end: nextBillingDate(anchor, interval, start) }),
-  };
+  const anchor = restartCycle ? start : subscription.billing_cycle_anchor;
+  return { anchor, line: anchoredLine(world, subscription, price, anchor, start) };
 }

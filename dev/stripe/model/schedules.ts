@@ -29,6 +29,7 @@ export function createSchedule(world: World, subscription: Subscription): Schedu
         items: [{ price: subscription.items.data[0].price.id, quantity: 1 }],
         trial_end: subscription.status === 'trialing' ? subscription.trial_end : null,
         metadata: {},
+        discounts: subscription.discounts.map((discount) => ({ discount })),
         proration_behavior: 'create_prorations',
         billing_cycle_anchor: null,
       },
@@ -75,7 +76,7 @@ export function setPhases(world: World, schedule: Schedule, phases: Phase[], pro
     endTrial: !current.trial_end,
   });
   makeChange(world, subscription, change, () => {
-    Object.assign(subscription.metadata, current.metadata);
+    applyPhase(subscription, current);
     followEndBehavior(world, schedule, subscription);
   });
 }
@@ -92,12 +93,12 @@ export function endPhase(world: World, schedule: Schedule): void {
     schedule.current_phase = { start_date: next.start_date, end_date: next.end_date };
   });
   editSubscription(world, subscription, () => {
-    Object.assign(subscription.metadata, next.metadata);
+    applyPhase(subscription, next);
     followEndBehavior(world, schedule, subscription);
   });
   const price = priceOf(world, next);
   const restart = next.billing_cycle_anchor === 'phase_start';
-  if (currentPeriod(subscription).end === world.now) renew(world, subscription, price, restart);
+  if (currentPeriod(subscription).end === world.now) renew(world, subscription, price, next);
   else {
     const request = { price, proration: next.proration_behavior, endTrial: true };
     makeChange(
@@ -124,6 +125,11 @@ export function releaseSchedule(world: World, schedule: Schedule, keepCancelDate
 
 export function hasLaterPhase(schedule: Schedule): boolean {
   return schedule.phases.at(-1)?.start_date !== schedule.current_phase?.start_date;
+}
+
+function applyPhase(subscription: Subscription, { metadata, discounts = [] }: Phase): void {
+  Object.assign(subscription.metadata, metadata);
+  subscription.discounts = discounts.map(({ discount }) => discount);
 }
 
 function followEndBehavior(world: World, schedule: Schedule, subscription: Subscription): void {

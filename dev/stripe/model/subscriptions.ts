@@ -13,6 +13,7 @@ import type {
 } from '../objects.ts';
 import { embeddedList } from '../view.ts';
 import { newId, type World } from '../world.ts';
+import { createDiscounts } from './discounts.ts';
 import { currentPeriod, periodLine } from './invoice-lines.ts';
 import { draftSubscriptionInvoice, saveDraft, subscriptionIdOf } from './invoices.ts';
 
@@ -23,6 +24,7 @@ interface NewSubscription {
   metadata: Stripe.Metadata;
   trialDays: number | null;
   percentOff: number;
+  coupon?: string;
   taxed: boolean;
 }
 
@@ -62,7 +64,7 @@ export function startSubscription(
     schedule: null,
     pending_update: null,
     pause_collection: null,
-    discounts: [],
+    discounts: createDiscounts(world, fields.customer, fields.coupon),
     trial_start: trialEnd && now,
     trial_end: trialEnd,
     cancel_at: null,
@@ -83,7 +85,8 @@ export function startSubscription(
   else
     subscription.sandbox.billed = {
       price: price.id,
-      amount: line.amount - percentOf(line.amount, percentOff),
+      // A lasting discount comes off a proration as a whole.
+      amount: line.amount - (subscription.discounts.length > 0 ? 0 : percentOf(line.amount, percentOff)),
       line: line.id,
     };
   const invoice = draftSubscriptionInvoice(world, subscription, 'subscription_create', [line], percentOff);
@@ -121,7 +124,8 @@ export function applyChange(world: World, subscription: Subscription, change: Su
   }
   if (!change.newPeriod) return;
   const { start, end } = change.newPeriod;
-  item.current_period_start = subscription.billing_cycle_anchor = start;
+  item.current_period_start = start;
+  if (!change.keepsAnchor) subscription.billing_cycle_anchor = start;
   item.current_period_end = end;
   if (subscription.cancel_at_period_end) subscription.cancel_at = end;
   if (subscription.status === 'trialing') {

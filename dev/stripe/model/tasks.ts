@@ -52,7 +52,7 @@ function nextSubscriptionTask(row: Subscription): Task | null {
     }),
     task(row, row.pending_update?.expires_at, discardPendingUpdate),
     task(row, row.cancel_at, cancelAsPlanned),
-    task(row, currentPeriod(row).end, (world, subscription) =>
+    task(row, row.status === 'paused' ? null : currentPeriod(row).end, (world, subscription) =>
       renew(world, subscription, subscription.items.data[0].price),
     ),
   ];

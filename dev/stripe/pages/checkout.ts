@@ -20,12 +20,13 @@ const WEBHOOK_WAIT_MS = 10_000;
 
 const PAY_LABELS: Record<CheckoutMethod, string> = {
   card: 'Pay',
+  link: 'Pay with Link',
   declined: 'Pay with a declined card',
   delayed: 'Pay by bank debit',
   alipay: 'Pay with Alipay',
   wechat_pay: 'Pay with WeChat Pay',
 };
-const SETUP_LABELS: Partial<typeof PAY_LABELS> = { card: 'Save card' };
+const SETUP_LABELS: Partial<typeof PAY_LABELS> = { card: 'Save card', link: 'Use Link' };
 
 const submission = z.object({
   method: z.enum(CHECKOUT_METHODS).optional(),
@@ -44,7 +45,7 @@ export function checkoutPages(world: World, delivery: Delivery): Hono {
         const draft = world.store.get('checkout.session', id);
         // A second click on Pay finds the session complete, and is sent on like the first.
         if (draft.status !== 'open') return draft;
-        if (promotion_code) applyPromotionCode(draft, promotion_code);
+        if (promotion_code) applyPromotionCode(world, draft, promotion_code);
         return method ? paySession(world, draft, method) : draft;
       });
     } catch (error) {
@@ -108,7 +109,8 @@ function orderSummary(world: World, session: CheckoutSession): Html {
       [['Subtotal', session.amount_subtotal ?? 0]],
       {
         [`Discount (${sandbox.percentOff}%)`]: -(total_details?.amount_discount ?? 0),
-        [`Tax (${TAX_PERCENT}%)`]: total_details?.amount_tax ?? 0,
+        [`Tax (${TAX_PERCENT}%${sandbox.tax === 'inclusive' ? ', included' : ''})`]:
+          total_details?.amount_tax ?? 0,
       },
       ['Due today', total],
     )}`;

@@ -2,9 +2,10 @@ import Stripe from 'stripe';
 import type { Caller } from '@/lib/http/caller';
 import { Refusal } from '@/lib/http/refusal';
 import { authorizeBilling } from '@/lib/payments/authorize';
-import { currentSubscription, dropScheduledChange } from './change-plan';
+import { currentSubscription } from './change-plan';
 import { stripe } from './client';
 import { listInvoices, owesRenewal } from './invoices';
+import { dropScheduledChange } from './price-changes';
 import { syncSubscription } from './sync-subscription';
 
 /**
@@ -14,7 +15,7 @@ import { syncSubscription } from './sync-subscription';
 export async function endPlan(subscription: Stripe.Subscription, when: 'now' | 'period_end'): Promise<void> {
   const invoices = await listInvoices(subscription.id);
   if (!subscription.ended_at) {
-    if (when === 'now' || owesRenewal(subscription, invoices))
+    if (when === 'now' || subscription.status === 'paused' || owesRenewal(subscription, invoices))
       await stripe().subscriptions.cancel(subscription.id);
     else await endAtPeriodEnd(subscription);
   }

@@ -1,6 +1,4 @@
-import type Stripe from 'stripe';
 import { z } from 'zod';
-import { formatCredits } from '@/lib/format/numbers';
 import type { Caller } from '@/lib/http/caller';
 import { countLimit } from '@/lib/http/limit';
 import { Refusal } from '@/lib/http/refusal';
@@ -9,8 +7,11 @@ import { returnUrl } from '@/lib/payments/return-url';
 import { buyer, order } from '@/lib/payments/schemas';
 import { call } from '@/lib/supabase/call';
 import { serviceClient } from '@/lib/supabase/clients';
-import { atStripe, stripe } from './client';
-import { ensureCustomer, ensurePrice, providerPrice } from './objects';
+import { stripe, unlessMissing } from './client';
+import { ensureCustomer } from './customers';
+import { ensurePrice, providerPrice } from './products';
+import { atStripe } from './refusals';
+import { createSaleSession, type ReturnUrls } from './sessions';
 import { syncCheckout } from './sync-checkout';
 import { syncSubscription } from './sync-subscription';
 
@@ -22,22 +23,24 @@ export interface Purchase {
   cancel_url?: string;
 }
 
-const newOrder = buyer.extend({ order, price: providerPrice.optional(), trial_days: z.number().optional() });
-type NewOrder = z.output<typeof newOrder>;
+const newOrder = buyer.extend({
+  order: order.extend({ pack_id: z.string().nullable(), plan_id: z.string().nullable() }),
+  price: providerPrice.optional(),
+  trial_days: z.number().optional(),
+});
 
 export async function startCheckout(
   caller: Caller,
   purchase: Purchase,
 ): Promise<{ order_id: string; url: string }> {
-  const returnUrls = (query: Record<string, string>): Stripe.Checkout.SessionCreateParams => ({
+  const returnUrls = (query: Record<string, string>): ReturnUrls => ({
     success_url: returnUrl('success_url', purchase.success_url, '/dashboard/buy/return', query),
     cancel_url: returnUrl('cancel_url', purchase.cancel_url, '/dashboard/buy/return?cancelled=1', query),
   });
   // A URL that is not allowed, or a missing Stripe key, is refused here, before an order is recorded.
   returnUrls({});
-  const { sessions } = stripe().checkout;
-
-  if (purchase.price_id) await atStripe(() => syncPlan(caller));
+  stripe();
+  if (purchase.price_id) await atStripe(caller, () => syncPlan(caller));
 
   const db = serviceClient();
   const created = await call(
@@ -54,13 +57,14 @@ export async function startCheckout(
   );
   const order_id = created.order.id;
 
-  return atStripe(async () => {
-    const params = {
-      ...(await commonParams(created)),
-      ...(await purchaseParams(created)),
-      ...returnUrls({ order_id }),
+  return atStripe({ accountId: caller.accountId, orderId: order_id }, async () => {
+    const recurring = created.order.kind === 'plan' ? created.price : undefined;
+    const sale = {
+      ...created,
+      customer: await ensureCustomer(created),
+      price: recurring && (await ensurePrice(recurring, created)),
     };
-    const session = await sessions.create(params, { idempotencyKey: `checkout:${order_id}` });
+    const session = await createSaleSession(created, sale, returnUrls({ order_id }));
     const { rivals, has_plan } = await call(
       db,
       'attach_checkout',
@@ -92,56 +96,11 @@ async function syncPlan(caller: Caller): Promise<void> {
 /** Ends a checkout early. False if it was finished before that. */
 export async function closeCheckout(checkoutId: string): Promise<boolean> {
   const { sessions } = stripe().checkout;
-  const { status } = await sessions.expire(checkoutId).catch(async (error: unknown) => {
-    const session = await sessions.retrieve(checkoutId);
-    if (session.status === 'open') throw error;
+  const closed = await sessions.expire(checkoutId).catch(async (error: unknown) => {
+    const session = await unlessMissing(sessions.retrieve(checkoutId));
+    if (session?.status === 'open') throw error;
     return session;
   });
   await syncCheckout(checkoutId);
-  return status === 'expired';
-}
-
-async function commonParams(created: NewOrder): Promise<Stripe.Checkout.SessionCreateParams> {
-  const { automatic_tax, collect_tax_ids } = created;
-  return {
-    customer: await ensureCustomer(created),
-    client_reference_id: created.order.id,
-    metadata: { order_id: created.order.id },
-    allow_promotion_codes: created.allow_promotion_codes,
-    automatic_tax: { enabled: automatic_tax },
-    tax_id_collection: { enabled: collect_tax_ids },
-    ...((automatic_tax || collect_tax_ids) && { customer_update: { address: 'auto', name: 'auto' } }),
-  };
-}
-
-async function purchaseParams({
-  order,
-  price,
-  trial_days,
-  invoice_packs,
-}: NewOrder): Promise<Stripe.Checkout.SessionCreateParams> {
-  // A session's metadata reaches neither its payment nor its subscription.
-  const metadata = { order_id: order.id };
-  if (order.kind === 'plan' && price) {
-    return {
-      mode: 'subscription',
-      line_items: [{ price: await ensurePrice(price), quantity: 1 }],
-      subscription_data: { metadata, trial_period_days: trial_days || undefined },
-    };
-  }
-
-  const name = order.kind === 'lifetime' ? order.name : `${order.name}: ${formatCredits(order.credits)}`;
-  return {
-    mode: 'payment',
-    line_items: [
-      {
-        price_data: { currency: order.currency, unit_amount: order.price, product_data: { name } },
-        quantity: 1,
-      },
-    ],
-    payment_intent_data: { metadata, description: name },
-    ...(invoice_packs && { invoice_creation: { enabled: true, invoice_data: { metadata } } }),
-    // Which methods are offered is chosen in Stripe's dashboard. WeChat Pay also needs this.
-    payment_method_options: { wechat_pay: { client: 'web' } },
-  };
+  return closed?.status !== 'complete';
 }

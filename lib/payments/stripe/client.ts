@@ -1,7 +1,7 @@
 import Stripe from 'stripe';
 import { env } from '@/lib/env';
 import { Refusal } from '@/lib/http/refusal';
-import type { Card } from '@/lib/payments/schemas';
+import { sha256 } from '@/lib/signing';
 
 export function paymentsAreSetUp(): boolean {
   return env().STRIPE_SECRET_KEY !== undefined;
@@ -26,18 +26,6 @@ export function stripe(): Stripe {
       protocol: url.protocol === 'http:' ? 'http' : 'https',
     }),
   }));
-}
-
-/** For calls that a person is waiting on: trouble at Stripe becomes a message that they can act on. */
-export async function atStripe<Result>(work: () => Promise<Result>): Promise<Result> {
-  try {
-    return await work();
-  } catch (error) {
-    if (!(error instanceof Stripe.errors.StripeError)) throw error;
-    const message =
-      'Our payment provider cannot take this just now. Your credits still work; please try again in a few minutes.';
-    throw new Refusal('unavailable', message, {}, { cause: error });
-  }
 }
 
 export function hasStripeCode(error: unknown, ...codes: string[]): boolean {
@@ -67,10 +55,11 @@ export function isoTime(seconds: number | null | undefined): string | null {
   return typeof seconds === 'number' ? new Date(seconds * 1000).toISOString() : null;
 }
 
-export function cardOf({ brand, last4, exp_month, exp_year }: Stripe.PaymentMethod.Card): Card {
-  return { brand, last4, exp_month, exp_year };
-}
-
 export function all<Item>(list: Stripe.ApiListPromise<Item>): Promise<Item[]> {
   return list.autoPagingToArray({ limit: 10_000 });
+}
+
+/** Makes requests that race create one object. Stripe refuses a key that comes back with other parameters. */
+export function once(what: string, params: object): { idempotencyKey: string } {
+  return { idempotencyKey: `${what}:${sha256(JSON.stringify(params))}` };
 }

@@ -15,6 +15,7 @@ export const handledEvents = [
   'customer.subscription.pending_update_expired',
   'subscription_schedule.updated',
   'subscription_schedule.released',
+  'invoice.finalization_failed',
   'invoice.paid',
   'invoice.payment_failed',
   'invoice.payment_action_required',
@@ -31,5 +32,9 @@ export const handledEvents = [
   'charge.dispute.funds_withdrawn',
   'charge.dispute.funds_reinstated',
 ] as const satisfies Stripe.Event.Type[];
+
+export function isHandled({ type }: Stripe.Event): boolean {
+  return handledEvents.some((handled) => handled === type);
+}
 
 export const WEBHOOK_PATH = '/api/webhooks/stripe';

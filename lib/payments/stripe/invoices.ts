@@ -91,3 +91,17 @@ export async function fetchInvoice(invoice: Stripe.Invoice): Promise<object> {
     lines,
   };
 }
+
+/** Stripe can extend a trial without an invoice. Paid time comes only from invoices, so this stands in for one. */
+export async function trialExtension(
+  { id, status, trial_end, currency, items }: Stripe.Subscription,
+  invoices: Stripe.Invoice[],
+): Promise<object | null> {
+  const invoicedUntil = Math.max(
+    ...invoices.flatMap(({ lines }) => lines.data.map(({ period }) => period.end)),
+  );
+  if (status !== 'trialing' || !trial_end || invoices.length === 0 || invoicedUntil >= trial_end) return null;
+  const period = { starts_at: isoTime(invoicedUntil), ends_at: isoTime(trial_end), is_proration: false };
+  const lines = [{ ...period, price: await fetchPrice(items.data[0]?.price) }];
+  return { id: `trial:${id}:${trial_end}`, total: 0, amount_paid: 0, tax: 0, currency, lines };
+}

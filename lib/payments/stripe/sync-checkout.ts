@@ -5,8 +5,9 @@ import { findOrder } from '@/lib/payments/queries';
 import type { Order } from '@/lib/payments/schemas';
 import { call } from '@/lib/supabase/call';
 import { serviceClient } from '@/lib/supabase/clients';
-import { cardOf, expanded, idOf, isoTime, stripe, unlessMissing } from './client';
+import { expanded, idOf, isoTime, stripe, unlessMissing } from './client';
 import { fetchPayment } from './fetch-payment';
+import { cardOf } from './methods';
 import { syncRenewal, syncSubscription } from './sync-subscription';
 
 /** Moves a checkout's order to the state that Stripe has now. Like every sync, it answers whether the object is ours. */
@@ -18,7 +19,12 @@ export async function syncCheckout(checkoutId: string): Promise<boolean> {
   if (session?.mode === 'setup') return syncCard(session);
 
   const order = await findOrder(checkoutId);
-  if (!session || !order) return false;
+  if (!order) return false;
+  if (!session) {
+    // Under this key it can never be paid. If the key is wrong, a later sync still accepts its payment.
+    await setOrderState(order.id, { status: 'cancelled' }, ticket);
+    return false;
+  }
   if (session.mode === 'payment' && session.status === 'complete') await syncRenewal(order);
   const state = await (session.mode === 'subscription' ? subscriptionState(session) : paymentState(session));
   await setOrderState(order.id, state, ticket);
@@ -63,12 +69,12 @@ async function syncCard(session: Stripe.Checkout.Session): Promise<boolean> {
   const intent = expanded(session.setup_intent);
   const method = expanded(intent?.payment_method);
   if (session.metadata?.purpose !== 'top_up') return false;
-  if (intent?.status !== 'succeeded' || !method?.card || !method.customer) return true;
+  if (intent?.status !== 'succeeded' || !method?.customer || !cardOf(method)) return true;
 
   const args = {
     p_customer_id: idOf(session.customer),
     p_payment_method_id: method.id,
-    p_card: cardOf(method.card),
+    p_card: cardOf(method),
     p_started_at: isoTime(session.created),
     p_user_id: session.metadata.user_id,
   };

@@ -1,5 +1,6 @@
 import { findOrder } from '@/lib/payments/queries';
 import { idOf, stripe, unlessMissing } from './client';
+import { isPermanent } from './refusals';
 import { syncCheckout } from './sync-checkout';
 import { syncSubscription } from './sync-subscription';
 
@@ -11,4 +12,13 @@ export async function syncInvoice(invoiceId: string): Promise<boolean> {
 
   const order = invoice?.metadata?.order_id ? await findOrder(invoice.metadata.order_id) : null;
   return order?.checkout_id ? syncCheckout(order.checkout_id) : false;
+}
+
+/** Stripe does not try again by itself to finalize an invoice, as after the customer has added an address. */
+export async function retryFinalization(invoiceId: string): Promise<void> {
+  await stripe()
+    .invoices.finalizeInvoice(invoiceId, { auto_advance: true })
+    .catch((error: unknown) => {
+      if (!isPermanent(error)) throw error;
+    });
 }

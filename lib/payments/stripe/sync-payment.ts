@@ -49,7 +49,6 @@ async function syncPurchase(paymentId: string): Promise<boolean> {
 /** Finishes an order that is still open or pending, as far as Stripe has. */
 export async function syncOrder(order: Order): Promise<void> {
   if (order.kind === 'top_up') return chargeTopUp(order.id);
-  if (order.checkout_id && (await syncCheckout(order.checkout_id))) return;
-  // Stripe has no checkout for it, so it can never be paid.
-  await setOrderState(order.id, { status: 'cancelled' });
+  if (order.checkout_id) await syncCheckout(order.checkout_id);
+  else await setOrderState(order.id, { status: 'cancelled' });
 }

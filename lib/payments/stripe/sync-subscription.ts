@@ -6,8 +6,16 @@ import { takeTicket } from '@/lib/payments/order-state';
 import type { FoundOrder } from '@/lib/payments/queries';
 import { call } from '@/lib/supabase/call';
 import { serviceClient } from '@/lib/supabase/clients';
-import { cardOf, expanded, idOf, isoTime, stripe, unlessMissing } from './client';
-import { fetchInvoice, fetchPrice, listInvoices, owesRenewal, readyToRecord } from './invoices';
+import { expanded, idOf, isoTime, stripe, unlessMissing } from './client';
+import {
+  fetchInvoice,
+  fetchPrice,
+  listInvoices,
+  owesRenewal,
+  readyToRecord,
+  trialExtension,
+} from './invoices';
+import { cardOf, fetchMethod } from './methods';
 
 const syncStart = z.object({
   is_ours: z.boolean(),
@@ -21,6 +29,8 @@ export async function syncSubscription(id: string): Promise<boolean> {
   const subscription = await unlessMissing(
     stripe().subscriptions.retrieve(id, { expand: ['default_payment_method', 'schedule'] }),
   );
+  if (!subscription)
+    await call(db, 'report_missing_subscription', { p_subscription_id: id, p_ticket: ticket });
   const item = subscription?.items.data[0];
   const customerId = idOf(subscription?.customer);
   if (!subscription || !item || !customerId) return false;
@@ -40,7 +50,12 @@ export async function syncSubscription(id: string): Promise<boolean> {
   const paidInvoices: object[] = [];
   for (const invoice of newlyPaid) paidInvoices.push(await fetchInvoice(invoice));
 
-  const method = await fetchMethod(subscription, customerId);
+  const extension = await trialExtension(subscription, invoices);
+  if (extension) paidInvoices.push(extension);
+  const method = await fetchMethod(subscription);
+  const stuck = invoices.find(
+    ({ status, last_finalization_error }) => status === 'draft' && last_finalization_error,
+  );
   const state = {
     provider_id: id,
     customer_id: customerId,
@@ -57,7 +72,9 @@ export async function syncSubscription(id: string): Promise<boolean> {
     scheduled_price: await fetchPrice(nextPhase(subscription)?.items[0]?.price),
     pending_price: await fetchPrice(subscription.pending_update?.subscription_items?.[0]?.price),
     payment_url: invoices.find((invoice) => invoice.status === 'open')?.hosted_invoice_url,
-    card: method?.card ? cardOf(method.card) : null,
+    stuck_invoice_id: subscription.ended_at ? null : stuck?.id,
+    stuck_reason: stuck?.last_finalization_error?.message,
+    card: cardOf(method),
     payment_method_id: method?.id,
     is_first_card: method && method.created <= subscription.created + 60,
     // As the portal leaves it: cancelled during a period that Stripe goes on trying to charge for.
@@ -92,17 +109,4 @@ function nextPhase(subscription: Stripe.Subscription): Stripe.SubscriptionSchedu
   const schedule = expanded(subscription.schedule);
   const end = schedule?.current_phase?.end_date;
   return end ? schedule.phases.find((phase) => phase.start_date >= end) : undefined;
-}
-
-/** What the subscription is paid with: its own default, or else the customer's. */
-async function fetchMethod(
-  subscription: Stripe.Subscription,
-  customerId: string,
-): Promise<Stripe.PaymentMethod | null> {
-  const own = expanded(subscription.default_payment_method);
-  if (own) return own;
-  const customer = await stripe().customers.retrieve(customerId, {
-    expand: ['invoice_settings.default_payment_method'],
-  });
-  return customer.deleted ? null : expanded(customer.invoice_settings.default_payment_method);
 }

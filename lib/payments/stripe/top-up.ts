@@ -6,6 +6,8 @@ import { call } from '@/lib/supabase/call';
 import { serviceClient } from '@/lib/supabase/clients';
 import { hasStripeCode, stripe, unlessMissing } from './client';
 import { fetchPayment } from './fetch-payment';
+import { confirmPayment, createPayment } from './off-session';
+import { isPermanent, reportRefusal } from './refusals';
 
 const topUp = buyer.extend({ order, payment_method_id: z.string().nullable() });
 type TopUp = z.output<typeof topUp>;
@@ -21,10 +23,15 @@ function prepare(orderId: string, paymentId?: string): Promise<TopUp> {
 export async function chargeTopUp(orderId: string): Promise<void> {
   let prepared = await prepare(orderId);
   if (!prepared.order.payment_id && prepared.payment_method_id) {
-    const paymentId = await createPayment(prepared, prepared.payment_method_id).catch((error: unknown) => {
-      if (hasStripeCode(error, 'resource_missing', 'customer_tax_location_invalid')) return null;
-      throw error;
-    });
+    let paymentId: string | null = null;
+    try {
+      paymentId = await createPayment(prepared, prepared.order, prepared.payment_method_id);
+    } catch (error) {
+      // A wrong key is left to the job's retries, so that it does not pause everyone's top-ups.
+      if (!(error instanceof Stripe.errors.StripeInvalidRequestError && isPermanent(error))) throw error;
+      if (!hasStripeCode(error, 'resource_missing', 'customer_tax_location_invalid'))
+        return reportRefusal({ accountId: prepared.account_id, orderId }, error);
+    }
     // The card is gone, or has no address to work the tax out from. Saving it again mends both.
     if (!paymentId) return setOrderState(orderId, { status: 'failed' });
     prepared = await prepare(orderId, paymentId);
@@ -35,53 +42,13 @@ export async function chargeTopUp(orderId: string): Promise<void> {
     if (status === 'open') await setOrderState(orderId, { status: 'cancelled' });
     return;
   }
-  if ((await stripe().paymentIntents.retrieve(paymentId)).status === 'requires_confirmation') {
-    if (!prepared.payment_method_id || !(await confirm(paymentId)))
+  const intent = await unlessMissing(stripe().paymentIntents.retrieve(paymentId));
+  if (!intent) return setOrderState(orderId, { status: 'failed' });
+  if (intent.status === 'requires_confirmation') {
+    if (!prepared.payment_method_id || !(await confirmPayment(paymentId)))
       await stripe().paymentIntents.cancel(paymentId);
   }
   await syncTopUp(orderId, paymentId);
-}
-
-/** Null if the card has been detached. */
-async function createPayment(
-  { order, customer_id, automatic_tax }: TopUp,
-  paymentMethodId: string,
-): Promise<string | null> {
-  if (!(await stripe().paymentMethods.retrieve(paymentMethodId)).customer) return null;
-  const common = { currency: order.currency, customer: customer_id ?? undefined };
-  const tax = automatic_tax
-    ? await stripe().tax.calculations.create({
-        ...common,
-        line_items: [{ amount: order.price, reference: order.id }],
-      })
-    : null;
-  const intent = await stripe().paymentIntents.create({
-    ...common,
-    amount: tax?.amount_total ?? order.price,
-    payment_method: paymentMethodId,
-    automatic_payment_methods: { enabled: true, allow_redirects: 'never' },
-    description: `Auto top-up: ${order.name}`,
-    metadata: { order_id: order.id, tax: tax ? tax.tax_amount_exclusive + tax.tax_amount_inclusive : 0 },
-    ...(tax?.id && { hooks: { inputs: { tax: { calculation: tax.id } } } }),
-  });
-  return intent.id;
-}
-
-/** False if Stripe would not even try, as with a card that has been detached. */
-async function confirm(paymentId: string): Promise<boolean> {
-  try {
-    await stripe().paymentIntents.confirm(paymentId, { off_session: true });
-    return true;
-  } catch (error) {
-    // A decline is an answer, and so is another worker having got there first. The sync reads which.
-    if (
-      error instanceof Stripe.errors.StripeCardError ||
-      hasStripeCode(error, 'payment_intent_unexpected_state')
-    )
-      return true;
-    if (error instanceof Stripe.errors.StripeInvalidRequestError) return false;
-    throw error;
-  }
 }
 
 const statuses: Partial<Record<Stripe.PaymentIntent.Status, Order['status']>> = {

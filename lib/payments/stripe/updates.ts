@@ -4,6 +4,7 @@ import { sha256 } from '@/lib/signing';
 import { call } from '@/lib/supabase/call';
 import { serviceClient } from '@/lib/supabase/clients';
 import { stripe, unlessMissing } from './client';
+import { findCustomer } from './customers';
 
 /** Sends the owner's address. Given the hash of the account's former name, it replaces that name instead. */
 export async function updateCustomer(accountId: string, formerName: string | null): Promise<void> {
@@ -13,8 +14,8 @@ export async function updateCustomer(accountId: string, formerName: string | nul
   for (let round = 0; round < 3; round++) {
     const details = await call(serviceClient(), 'get_buyer', { p_account_id: accountId }, buyer);
     if (!details.customer_id || !details.email || details[field] === sent) return;
-    const customer = await unlessMissing(stripe().customers.retrieve(details.customer_id));
-    if (!customer || customer.deleted) return;
+    const customer = await findCustomer(details.customer_id);
+    if (!customer) return;
     if (field === 'name' && round === 0 && sha256(customer.name ?? '') !== formerName) return;
 
     sent = details[field];

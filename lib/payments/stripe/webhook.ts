@@ -4,10 +4,11 @@ import { env } from '@/lib/env';
 import { readBytes } from '@/lib/http/input';
 import { Refusal } from '@/lib/http/refusal';
 import { describe } from '@/lib/log';
+import { findOrder } from '@/lib/payments/queries';
 import { call } from '@/lib/supabase/call';
 import { serviceClient } from '@/lib/supabase/clients';
 import { idOf, isLiveMode, stripe, unlessMissing } from './client';
-import { handledEvents } from './events';
+import { isHandled } from './events';
 import { syncCheckout } from './sync-checkout';
 import { syncInvoice } from './sync-invoice';
 import { syncPayment } from './sync-payment';
@@ -20,7 +21,7 @@ type EventHint = z.output<typeof eventHint>;
 /** Returns once the work is done or the event is not ours. Anything else throws, and Stripe sends it again. */
 export async function receiveEvent(request: Request): Promise<void> {
   const event = verify(await readBytes(request), request.headers.get('stripe-signature') ?? '');
-  if (event.livemode !== isLiveMode() || !handledEvents.some((type) => type === event.type)) return;
+  if (event.livemode !== isLiveMode() || !isHandled(event)) return;
 
   try {
     const { id } = z.object({ id: z.string() }).parse(event.data.object);
@@ -60,7 +61,13 @@ export async function processEvent({ event_id, type, object_id }: EventHint): Pr
 }
 
 async function sync(type: string, id: string): Promise<boolean> {
-  if (type.startsWith('checkout.session.')) return syncCheckout(id);
+  if (type.startsWith('checkout.session.')) {
+    const isOurs = await syncCheckout(id);
+    // To ignore it would lose a payment.
+    if (!isOurs && (await findOrder(id)))
+      throw new Error(`Stripe sent an event about ${id}, but does not have it. Check STRIPE_SECRET_KEY.`);
+    return isOurs;
+  }
   if (type.startsWith('customer.subscription.')) return syncSubscription(id);
   if (type.startsWith('invoice.')) return syncInvoice(id);
   if (type.startsWith('payment_intent.')) return syncPayment(id);

@@ -36,7 +36,9 @@ begin
     perform private.lock_accounts(p_account_id);
   end if;
 
-  return case when not private.has_role(p_account_id, p_user_id, p_role) then private.denied() end;
+  return case
+    when not private.has_role(p_account_id, p_user_id, p_role) or private.is_banned(p_user_id) then private.denied()
+  end;
 end $$;
 
 -- The owner who has been a member for longest. Receipts go to their address.

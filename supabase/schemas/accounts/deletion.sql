@@ -37,7 +37,7 @@ as $$
 
   update private.webhook_events
   set payload = null
-  where customer_id = private.customer_of(p_account_id)
+  where customer_id in (select customer_id from private.customers where account_id = p_account_id)
     and payload is not null;
 $$;
 
@@ -56,21 +56,21 @@ end $$;
 
 -- Erases a user's personal data, and never refuses. A team that would be left without an owner goes to its
 -- most senior member, unless it was deleted. An account that is still left without one is erased.
-create function private.on_user_deleted()
-returns trigger
-language plpgsql security definer set search_path = ''
+create function private.erase_user(p_user_id uuid, p_email text)
+returns void
+language plpgsql set search_path = ''
 as $$
 declare
   v_account_ids uuid[];
   v_account_id uuid;
 begin
-  perform private.erase_auth_log(old.id);
+  perform private.erase_auth_log(p_user_id);
   perform private.lock_accounts(
-    variadic array(select account_id from public.memberships where user_id = old.id)
+    variadic array(select account_id from public.memberships where user_id = p_user_id)
   );
 
   -- The memberships are read again, in case the user made a team while this waited for the locks.
-  v_account_ids := array(select account_id from public.memberships where user_id = old.id);
+  v_account_ids := array(select account_id from public.memberships where user_id = p_user_id);
 
   foreach v_account_id in array v_account_ids loop
     update public.memberships
@@ -80,13 +80,13 @@ begin
         select user_id
         from public.memberships
         where account_id = v_account_id
-          and user_id <> old.id
+          and user_id <> p_user_id
         order by role desc, created_at
         limit 1
       )
       and exists (select from public.accounts where id = v_account_id and deleted_at is null);
 
-    delete from public.memberships where account_id = v_account_id and user_id = old.id;
+    delete from public.memberships where account_id = v_account_id and user_id = p_user_id;
     if private.first_owner(v_account_id) is null then
       perform private.erase_account(v_account_id);
     end if;
@@ -97,25 +97,44 @@ begin
   set name = 'Deleted key',
       allowed_addresses = '{}',
       revoked_at = coalesce(revoked_at, private.now())
-  where user_id = old.id;
+  where user_id = p_user_id;
 
   delete from private.invitations
-  where email = lower(old.email)
-    or invited_by = old.id;
+  where email = lower(p_email)
+    or invited_by = p_user_id;
 
   delete from private.jobs
   where kind = 'mail'
-    and (lower(payload ->> 'to') = lower(old.email) or payload -> 'about' ? old.id::text);
+    and (lower(payload ->> 'to') = lower(p_email) or payload -> 'about' ? p_user_id::text);
 
   -- Events without a customer are searched too, because a dispute's event names none.
   update private.webhook_events
   set payload = null
   where payload is not null
-    and payload::text ilike private.containing(old.email)
-    and (customer_id is null or customer_id = any (array(select private.customer_of(unnest(v_account_ids)))));
+    and payload::text ilike private.containing(p_email)
+    and (
+      customer_id is null
+      or customer_id in (select customer_id from private.customers where account_id = any (v_account_ids))
+    );
 
-  return old;
+  delete from private.admins where user_id = p_user_id;
+  delete from public.profiles where id = p_user_id;
 end $$;
+
+-- Handles a deletion, and Auth's soft deletion, which keeps the row and only sets `deleted_at`.
+create function private.on_user_deleted()
+returns trigger
+language plpgsql security definer set search_path = ''
+as $$
+begin
+  perform private.erase_user(old.id, old.email);
+
+  return coalesce(new, old);
+end $$;
+
+create trigger tillbook_user_soft_deleted before update of deleted_at on auth.users
+  for each row when (old.deleted_at is null and new.deleted_at is not null)
+  execute function private.on_user_deleted();
 
 create trigger tillbook_user_deleted before delete on auth.users
   for each row execute function private.on_user_deleted();

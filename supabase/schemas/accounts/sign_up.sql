@@ -66,7 +66,7 @@ begin
   perform private.claim_imports(p_user_id, v_email);
 end $$;
 
--- Creates a user's profile and personal account, and applies their invite and referral codes.
+-- Creates a user's profile and personal account, and applies their referral code.
 -- Sign-up metadata is the user's own text, so nothing in it may make the sign-up fail.
 create function private.add_user(p_id uuid, p_email text, p_metadata jsonb)
 returns void
@@ -75,10 +75,6 @@ as $$
 declare
   v_is_waiting boolean := (select invite_only from public.settings);
 begin
-  if v_is_waiting then
-    v_is_waiting := not private.use_invite_code(p_metadata ->> 'invite_code');
-  end if;
-
   insert into public.profiles (id, email, name, time_zone)
   values (
     p_id,
@@ -105,7 +101,9 @@ as $$
 begin
   if tg_op = 'INSERT' then
     perform private.add_user(new.id, new.email, new.raw_user_meta_data);
-  elsif (new.email, new.email_confirmed_at) is not distinct from (old.email, old.email_confirmed_at) then
+  elsif new.deleted_at is not null
+    or (new.email, new.email_confirmed_at) is not distinct from (old.email, old.email_confirmed_at)
+  then
     return null;
   else
     update public.profiles
@@ -131,3 +129,47 @@ end $$;
 
 create trigger tillbook_user_saved after insert or update of email, email_confirmed_at on auth.users
   for each row execute function private.on_user_saved();
+
+-- Lets a new user in with the invite code that they signed up with. It runs at commit: Auth sends its mail inside
+-- the transaction, and everyone who shares the code would wait for that mail under the code's lock.
+create function private.on_sign_up_committed()
+returns trigger
+language plpgsql security definer set search_path = ''
+as $$
+begin
+  if exists (select from public.accounts where id = new.id and status = 'waiting' and deleted_at is null) then
+    if private.use_invite_code(new.raw_user_meta_data ->> 'invite_code') then
+      update public.accounts set status = 'active' where id = new.id;
+      perform private.welcome(new.id);
+    end if;
+  end if;
+
+  return null;
+end $$;
+
+create constraint trigger tillbook_sign_up_committed after insert on auth.users
+  deferrable initially deferred
+  for each row execute function private.on_sign_up_committed();
+
+-- Clears the password of an unconfirmed address when a further link is asked for. Auth keeps the first sign-up's
+-- password, so whoever typed in somebody else's address could sign in once its owner had confirmed it.
+create function private.forget_password()
+returns trigger
+language plpgsql set search_path = ''
+as $$
+begin
+  new.encrypted_password := '';
+
+  return new;
+end $$;
+
+create trigger tillbook_link_asked_again before update of confirmation_sent_at, recovery_sent_at on auth.users
+  for each row when (
+    old.email_confirmed_at is null
+    and new.email_confirmed_at is null
+    and (
+      new.confirmation_sent_at <> old.confirmation_sent_at
+      or new.recovery_sent_at > coalesce(old.recovery_sent_at, '-infinity')
+    )
+  )
+  execute function private.forget_password();

@@ -57,9 +57,10 @@ begin
       'payment_problem', case
         when exists (
           select
-          from public.subscriptions
+          from public.subscriptions s
           where account_id = v_account_id
-            and status in ('past_due', 'unpaid')
+            and missing_since is null
+            and private.is_overdue(s)
         ) then 'renewal'
         when exists (
           select

@@ -23,6 +23,7 @@ begin
   return case
     when p_key.id is null
       or p_key.revoked_at is not null
+      or private.is_banned(p_key.user_id)
       or not private.has_role(p_key.account_id, p_key.user_id, 'viewer')
       then private.refusal('unauthenticated', 'This API key is not valid.')
     when p_key.expires_at <= private.now()

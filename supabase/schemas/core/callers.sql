@@ -11,6 +11,15 @@ begin
     or pg_has_role(coalesce(nullif(current_setting('role'), 'none'), session_user), current_user, 'member');
 end $$;
 
+-- Whether Supabase Auth has banned a user. It then issues no new tokens, but knows nothing of ours.
+create function private.is_banned(p_user_id uuid)
+returns boolean
+language plpgsql stable set search_path = ''
+as $$
+begin
+  return exists (select from auth.users where id = p_user_id and banned_until > private.now());
+end $$;
+
 -- The signed-in user, or null. An access token keeps a valid signature until it expires, even once its user has
 -- signed out, so every function and policy asks this and not auth.uid().
 create function private.caller()
@@ -22,7 +31,7 @@ declare
 begin
   -- A token from a third-party provider has no session.
   if v_session_id is null or exists (select from auth.sessions where id = private.as_uuid(v_session_id)) then
-    return auth.uid();
+    return case when not private.is_banned(auth.uid()) then auth.uid() end;
   end if;
 
   return null;
@@ -37,13 +46,13 @@ as $$
   select coalesce(private.caller(), case when private.is_service() then p_user_id end)
 $$;
 
--- Returns a refusal if a session has ended, or else null.
+-- Returns a refusal if a session has ended or its user is banned, or else null.
 create function private.session_refusal(p_session_id uuid)
 returns jsonb
 language plpgsql set search_path = ''
 as $$
 begin
-  if exists (select from auth.sessions where id = p_session_id) then
+  if exists (select from auth.sessions where id = p_session_id and not private.is_banned(user_id)) then
     return null;
   end if;
 
@@ -63,7 +72,8 @@ begin
   return jsonb_build_object(
     'ok', true,
     'signed_in_at', (select created_at from auth.sessions where id = private.as_uuid(auth.jwt() ->> 'session_id')),
-    'email', (select email from public.profiles where id = private.caller())
+    'email', (select email from public.profiles where id = private.caller()),
+    'has_password', exists (select from auth.users where id = private.caller() and encrypted_password <> '')
   );
 end $$;
 call private.allow('public.get_sign_in', 'authenticated');

@@ -5,17 +5,30 @@ create function private.customer_of(p_account_id uuid)
 returns text
 language sql stable set search_path = ''
 as $$
-  select customer_id from private.customers where account_id = p_account_id and provider = 'stripe'
+  select customer_id
+  from private.customers
+  where account_id = p_account_id
+    and provider = 'stripe'
+    and replaced_at is null
 $$;
 
--- Keeps the first customer that is made for an account, and returns that one.
-create function public.set_customer(p_account_id uuid, p_customer_id text)
+-- Keeps the first customer that is made for an account, and returns that one. `p_replaces` is one that the
+-- provider no longer has.
+create function public.set_customer(p_account_id uuid, p_customer_id text, p_replaces text default null)
 returns jsonb
 language sql security definer set search_path = ''
 as $$
-  insert into private.customers (account_id, customer_id)
-  values (p_account_id, p_customer_id)
-  on conflict do nothing;
+  select private.lock_accounts(p_account_id);
+
+  update private.customers
+  set replaced_at = private.now()
+  where account_id = p_account_id
+    and customer_id = p_replaces;
+
+  insert into private.customers as c (account_id, customer_id)
+  select p_account_id, p_customer_id
+  where private.customer_of(p_account_id) is null
+  on conflict (customer_id) do update set replaced_at = null where c.account_id = p_account_id;
 
   select jsonb_build_object('ok', true, 'customer_id', private.customer_of(p_account_id))
 $$;
@@ -30,10 +43,19 @@ as $$
     'ok', true,
     'account_id', p_account_id,
     'customer_id', private.customer_of(p_account_id),
+    'former_customer_ids', array(
+      select customer_id
+      from private.customers
+      where account_id = p_account_id
+        and replaced_at is not null
+      order by replaced_at desc
+      limit 3
+    ),
     'name', private.account_label(p_account_id),
     'email', (select email from public.profiles where id = private.first_owner(p_account_id)),
     'currency', currency,
     'automatic_tax', automatic_tax,
+    'tax_behavior', tax_behavior,
     'collect_tax_ids', collect_tax_ids,
     'allow_promotion_codes', allow_promotion_codes,
     'invoice_packs', invoice_packs

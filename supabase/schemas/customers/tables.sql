@@ -4,12 +4,15 @@
 create table private.customers (
   account_id uuid not null references public.accounts,
   provider text not null default 'stripe',
-  customer_id text not null unique,
+  customer_id text primary key,
   -- Who has opened the provider's portal lately. It does not say which of them saved a card there.
   portal_user_ids uuid[] not null default '{}',
   portal_opened_at timestamptz,
-  primary key (account_id, provider)
+  -- The provider no longer had it. The row stays, because the cause may have been a wrong key.
+  replaced_at timestamptz
 );
+create unique index on private.customers (account_id, provider) where replaced_at is null;
+create index on private.customers (account_id);
 call private.protect('private.customers');
 
 -- Who saved each card or bank account that auto top-up or a subscription has used.

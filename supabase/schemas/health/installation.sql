@@ -1,7 +1,7 @@
 -- What `npm run doctor` needs to know about a database that it can reach only through the Data API.
 
--- Returns the applied migrations, each API role's privileges, the clock, and the state of enforcement,
--- admins and cron.
+-- Returns the applied migrations, each API role's privileges, the clock, the state of enforcement, admins and cron,
+-- and a sample of the payment provider's ids.
 create function public.describe_installation()
 returns jsonb
 language plpgsql security definer set search_path = ''
@@ -54,6 +54,14 @@ begin
     'now', private.now(),
     'enforcement', (select private.enforcement(enforcement, grace_ends_at, private.now()) from public.settings),
     'admins', (select count(*) from private.admins),
+    'test_orders', (select count(*) from public.orders where status = 'paid' and starts_with(checkout_id, 'cs_test_')),
+    'provider_ids', jsonb_build_object(
+      'prices', array(select stripe_price_id from public.plan_prices where active and stripe_price_id is not null),
+      'customers', array(
+        select customer_id from private.customers where replaced_at is null order by random() limit 20
+      ),
+      'subscriptions', array(select provider_id from public.subscriptions where is_live order by random() limit 20)
+    ),
     'cron', (
       select jsonb_build_object(
         'minutes_ago', floor(extract(epoch from private.now() - ran_at) / 60),

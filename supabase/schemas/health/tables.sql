@@ -1,4 +1,4 @@
--- The abuse flags, and the accounts on which cron has failed.
+-- The flags for admins, and the accounts on which cron has failed.
 
 -- An account that an admin should look at, and why. It has at most one unreviewed flag of each kind.
 create table private.flags (

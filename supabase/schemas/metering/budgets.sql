@@ -109,7 +109,7 @@ begin
 
   -- Nested, so that a spend on a personal account does not pay for the role check.
   if p_user_id <> p_wallet.id then
-    if not private.has_role(p_wallet.id, p_user_id, 'member') then
+    if not private.has_role(p_wallet.id, p_user_id, 'member') or private.is_banned(p_user_id) then
       return private.refusal('forbidden', 'You are not allowed to spend this account''s credits.');
     end if;
   end if;

@@ -12,9 +12,24 @@ as $$
   )
 $$;
 
--- Claims the next page of things to compare. An unfinished order is checked less often as it ages. A
--- subscription is checked every 6 hours, and hourly while a payment is due. A scan's `since` is when it last
--- finished, so that nothing is missed however long cron was down.
+-- When a subscription is next compared: once its period or its cancellation is due, and otherwise just before
+-- the events since the last check drop out of the provider's list. One that is missing is checked at growing pauses.
+create function private.next_check(p_subscription public.subscriptions)
+returns timestamptz
+language sql stable set search_path = ''
+as $$
+  select least(
+    s.checked_at + interval '29 days',
+    s.checked_at + (s.checked_at - s.missing_since) + interval '1 hour',
+    case when s.is_live and s.period_end >= s.checked_at then s.period_end end,
+    case when s.is_live and s.cancel_at >= s.checked_at then s.cancel_at end
+  )
+  from (select (p_subscription).*) s
+$$;
+
+-- Claims the next page of things to compare. Stripe allots reads, so most changes are found by one scan of its
+-- events, every 20 minutes. Events are kept for 30 days only, so the other lists are scanned daily. An unfinished
+-- order is checked less often as it ages. A scan's `since` is when its last complete run began.
 create function public.claim_reconciliation(p_limit integer default 20)
 returns jsonb
 language plpgsql security definer set search_path = ''
@@ -24,7 +39,7 @@ declare
   v_answer jsonb;
 begin
   insert into private.cron_state (name)
-  values ('scan:refunds'), ('scan:disputes'), ('scan:subscriptions')
+  values ('scan:events'), ('scan:refunds'), ('scan:disputes'), ('scan:subscriptions')
   on conflict do nothing;
 
   perform private.start_waiting_top_ups(p_limit);
@@ -37,7 +52,10 @@ begin
       from public.orders
       where status in ('open', 'pending')
         and (checkout_id is not null or kind = 'top_up' or created_at < v_now - interval '1 hour')
-        and (checked_at is null or checked_at < v_now - least((checked_at - created_at) / 4, interval '1 hour'))
+        and (
+          checked_at is null
+          or checked_at <= v_now - greatest(least((checked_at - created_at) * 3, interval '1 day'), interval '1 minute')
+        )
       order by checked_at nulls first
       limit p_limit
       for no key update skip locked
@@ -51,14 +69,7 @@ begin
       select id
       from public.subscriptions s
       where checked_at is null
-        or (
-          checked_at < private.watched_until(s)
-          and checked_at < v_now - case
-            when is_live and (status <> 'active' or period_end < v_now or payment_url is not null)
-              then interval '1 hour'
-            else interval '6 hours'
-          end
-        )
+        or (checked_at < private.watched_until(s) and private.next_check(s) < v_now)
       order by checked_at nulls first
       limit p_limit
       for no key update skip locked
@@ -67,19 +78,28 @@ begin
   ),
   scans as (
     update private.cron_state
-    set ran_at = v_now
+    set ran_at = v_now,
+        result = case
+          when cursor is null then coalesce(result, '{}') || jsonb_build_object('began_at', v_now)
+          else result
+        end
     where name like 'scan:%'
-      and (ran_at is null or cursor is not null or ran_at < v_now - interval '15 minutes')
+      and (
+        ran_at is null
+        or cursor is not null
+        or ran_at <= v_now - case name when 'scan:events' then interval '20 minutes' else interval '1 day' end
+      )
     returning
       substr(name, 6) as name,
       cursor,
-      coalesce((result ->> 'finished_at')::timestamptz, (select min(created_at) from public.orders), v_now) as since
+      coalesce((result ->> 'since')::timestamptz, (select min(created_at) from public.orders), v_now) as since
   )
   select jsonb_build_object(
     'ok', true,
     'order_ids', array(select id from orders),
     'subscription_ids', array(select provider_id from subscriptions),
-    'scans', array(select to_jsonb(scans) from scans)
+    'scans', array(select to_jsonb(scans) from scans where name <> 'events'),
+    'event_scan', (select to_jsonb(scans) from scans where name = 'events')
   )
   into v_answer;
 
@@ -87,16 +107,42 @@ begin
 end $$;
 call private.allow('public.claim_reconciliation', 'service_role');
 
+-- Saves how far a scan has got. Without a cursor it is complete.
+create function private.advance_scan(p_name text, p_next_cursor text)
+returns void
+language sql set search_path = ''
+as $$
+  update private.cron_state
+  set cursor = p_next_cursor,
+      result = case
+        when p_next_cursor is null then result || jsonb_build_object('since', result -> 'began_at')
+        else result
+      end
+  where name = 'scan:' || p_name
+$$;
+
+-- Takes a page of the provider's events, and queues those that the webhook has not received. Saves the cursor.
+create function public.compare_events(p_events jsonb, p_next_cursor text default null)
+returns jsonb
+language sql security definer set search_path = ''
+as $$
+  select private.advance_scan('events', p_next_cursor);
+
+  select private.store_event(event, '0')
+  from jsonb_array_elements(p_events) event
+  where not exists (select from private.webhook_events where provider = 'stripe' and event_id = event ->> 'id');
+
+  select '{"ok": true}'::jsonb
+$$;
+call private.allow('public.compare_events', 'service_role');
+
 -- Takes a page [{id, status, owner_id}] of the provider's refunds, disputes or subscriptions, where the owner
 -- is the payment or the customer. Saves the cursor, and returns the payments and subscriptions that differ.
 create function public.compare_scan(p_name text, p_items jsonb, p_next_cursor text default null)
 returns jsonb
 language sql security definer set search_path = ''
 as $$
-  update private.cron_state
-  set cursor = p_next_cursor,
-      result = case when p_next_cursor is null then jsonb_build_object('finished_at', private.now()) else result end
-  where name = 'scan:' || p_name;
+  select private.advance_scan(p_name, p_next_cursor);
 
   select jsonb_build_object(
     'ok', true,

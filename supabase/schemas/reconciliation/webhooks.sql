@@ -1,9 +1,9 @@
 -- The payment provider's webhook events: storing them, recording their outcome, and replaying them.
 
--- Stores an event and queues a retry, in case the request that is about to process it crashes.
-create function public.record_webhook_event(p_event jsonb)
-returns jsonb
-language plpgsql security definer set search_path = ''
+-- Stores an event, and queues a job for it unless it has been processed. Returns whether it has.
+create function private.store_event(p_event jsonb, p_delay interval)
+returns boolean
+language plpgsql set search_path = ''
 as $$
 declare
   v_event private.webhook_events;
@@ -32,12 +32,20 @@ begin
       'webhook',
       jsonb_build_object('event_id', v_event.event_id, 'type', v_event.type, 'object_id', v_event.object_id),
       'event:' || v_event.event_id,
-      '1 minute'
+      p_delay
     );
   end if;
 
-  return jsonb_build_object('ok', true, 'is_done', v_event.status = 'processed');
+  return v_event.status = 'processed';
 end $$;
+
+-- Stores an event and queues a retry, in case the request that is about to process it crashes.
+create function public.record_webhook_event(p_event jsonb)
+returns jsonb
+language sql security definer set search_path = ''
+as $$
+  select jsonb_build_object('ok', true, 'is_done', private.store_event(p_event, '1 minute'))
+$$;
 call private.allow('public.record_webhook_event', 'service_role');
 
 -- Records an attempt's outcome, and cancels the retry unless it failed. A processed event stays processed.

@@ -81,6 +81,7 @@ begin
       join public.accounts a on a.id = s.account_id and a.deleted_at is null
       where s.status in ('active', 'past_due')
         and not s.is_duplicate
+        and s.missing_since is null
       group by 1
     ),
 

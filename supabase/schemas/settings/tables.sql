@@ -32,7 +32,7 @@ create table public.settings (
   referred_credits public.credit_amount not null default 0,
   automatic_tax boolean not null default false,
   collect_tax_ids boolean not null default false,
-  allow_promotion_codes boolean not null default true,
+  allow_promotion_codes boolean not null default false,
   invoice_packs boolean not null default false,
   -- An amount of the buyer's choice: its bounds in minor units, and the credits for one major unit.
   custom_minimum integer,
@@ -40,6 +40,8 @@ create table public.settings (
   custom_rate public.credit_amount,
   -- Incremented by every edit that can change what an account is entitled to; see private.lock_wallet.
   terms_revision integer not null default 1,
+  -- Whether tax is added to a price, or is part of it. Null follows the Stripe account's default.
+  tax_behavior text check (tax_behavior in ('exclusive', 'inclusive')),
   constraint settings_custom_amount check (
     num_nulls(custom_minimum, custom_maximum, custom_rate) = 3
     or (custom_minimum <= custom_maximum and custom_rate > 0) is true

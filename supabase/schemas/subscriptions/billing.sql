@@ -10,6 +10,7 @@ declare
   v_subscription public.subscriptions := private.live_subscription(p_account_id);
   v_answer jsonb := private.buyer_json(p_account_id) || jsonb_build_object(
     'subscription_id', v_subscription.provider_id,
+    'stuck_invoice_id', v_subscription.stuck_invoice_id,
     'has_lifetime', private.has_lifetime(p_account_id),
     'period_payment_ids', array(
       select payment_id
@@ -65,6 +66,10 @@ begin
       then 'You are on that plan already.'
     when v_to -> 'currency' <> v_from -> 'currency'
       then 'Your subscription is in another currency. Let it end, then subscribe anew.'
+    when v_subscription.status = 'paused'
+      then 'Your plan is paused. Ask us to resume it, or cancel it and subscribe anew.'
+    when v_subscription.stuck_invoice_id is not null
+      then 'Your last invoice could not be issued. Check your billing address in the portal first.'
     when v_subscription.status not in ('active', 'trialing')
       then 'Pay the open invoice first.'
     when v_subscription.cancel_at is not null
@@ -124,6 +129,7 @@ begin
         'trial_end', trial_end,
         'cancel_at', cancel_at,
         'payment_url', payment_url,
+        'has_stuck_invoice', stuck_invoice_id is not null,
         'card', card,
         'price', private.price_json(price_id),
         'scheduled_price', private.price_json(scheduled_price_id),

@@ -88,6 +88,17 @@ begin
       and period_end = v_line.ends_at
   ) then
     perform private.change_months(v_order, v_allowance);
+  elsif v_order.price = 0 and v_line.starts_at < p_subscription.trial_end and exists (
+    select
+    from public.orders
+    where subscription_id = p_subscription.id
+      and id <> v_order.id
+      and plan_id = v_order.plan_id
+      and price = 0
+      and period_end >= v_line.starts_at
+  ) then
+    -- A trial that was extended at the provider keeps its credits for longer, and gets no more.
+    perform private.add_plan_month(v_order, v_line.starts_at, v_line.ends_at, v_allowance, 0, false);
   else
     -- An upgrade made in the provider's dashboard may be billed only with the next renewal.
     -- Its credits come then too.

@@ -15,11 +15,13 @@ as $$
   where pp.id = p_price_id
 $$;
 
--- Keeps the first product and price that are made at the provider, and returns those.
+-- Keeps the first product and price that are made at the provider, and returns those. `p_replaces` is a product or
+-- a price that can no longer be sold there.
 create function public.set_provider_price(
   p_price_id uuid,
   p_product_id text,
-  p_provider_price_id text default null
+  p_provider_price_id text default null,
+  p_replaces text default null
 )
 returns jsonb
 language sql security definer set search_path = ''
@@ -27,7 +29,19 @@ as $$
   update public.plans
   set stripe_product_id = p_product_id
   where id = (select plan_id from public.plan_prices where id = p_price_id)
-    and stripe_product_id is null;
+    and (stripe_product_id is null or stripe_product_id = p_replaces);
+
+  -- The old id moves to an inactive copy, since subscribers may still be billed at that price.
+  with replaced as (
+    update public.plan_prices
+    set stripe_price_id = null
+    where id = p_price_id
+      and stripe_price_id = p_replaces
+    returning *
+  )
+  insert into public.plan_prices (plan_id, interval, amount, currency, active, stripe_price_id)
+  select plan_id, interval, amount, currency, false, p_replaces
+  from replaced;
 
   update public.plan_prices
   set stripe_price_id = p_provider_price_id

@@ -11,6 +11,7 @@ as $$
   where account_id = p_account_id
     and is_live
     and not is_duplicate
+    and missing_since is null
   order by created_at
   limit 1
 $$;
@@ -24,6 +25,14 @@ as $$
   select exists (
     select from public.orders where subscription_id = p_subscription_id and period_end > private.now()
   )
+$$;
+
+-- Whether a renewal was declined, or could not be invoiced.
+create function private.is_overdue(p_subscription public.subscriptions)
+returns boolean
+language sql immutable set search_path = ''
+as $$
+  select p_subscription.status in ('past_due', 'unpaid') or p_subscription.stuck_invoice_id is not null
 $$;
 
 -- Whether the account has paid for a lifetime plan that is not fully refunded or charged back.
@@ -102,7 +111,7 @@ as $$
   cross join private.is_late_change(o) is_late
   cross join lateral (
     select least('infinity', s.cancel_at, s.ended_at, case
-      when is_late or (p_for_perks and s.status in ('past_due', 'unpaid')) then o.period_end
+      when is_late or (p_for_perks and private.is_overdue(s)) then o.period_end
       else o.period_end + private.renewal_grace()
     end) as at
   ) ends

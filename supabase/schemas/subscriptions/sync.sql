@@ -79,6 +79,8 @@ begin
       card = private.unless_erased(account_id, v_new.card),
       scheduled_price_id = private.adopt_price(p_subscription -> 'scheduled_price'),
       pending_price_id = private.adopt_price(p_subscription -> 'pending_price'),
+      stuck_invoice_id = v_new.stuck_invoice_id,
+      missing_since = null,
       sync_ticket = p_ticket,
       checked_at = private.now()
   where provider_id = v_new.provider_id
@@ -119,6 +121,17 @@ begin
     or private.has_lifetime(v_account_id)
   then
     perform private.end_subscription(v_account_id, 'period_end');
+  elsif v_row.stuck_invoice_id = v_new.stuck_invoice_id then
+    perform private.notify(
+      v_account_id, 'billing', 'stuck:' || v_row.stuck_invoice_id,
+      'Your plan''s invoice could not be issued',
+      'Check your billing address in the billing portal. This month''s credits are added once the invoice is paid.',
+      '/dashboard/billing'
+    );
+    perform private.report_payment_problem(
+      v_account_id, 'invoice_not_issued',
+      format('Stripe could not finalize %s. %s', v_row.stuck_invoice_id, p_subscription ->> 'stuck_reason')
+    );
   elsif v_row.status in ('past_due', 'unpaid') then
     perform private.notify(
       v_account_id, 'billing', format('renewal:%s:%s', v_row.id, extract(epoch from v_row.period_end)),

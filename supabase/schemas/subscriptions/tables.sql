@@ -24,7 +24,11 @@ create table public.subscriptions (
   sync_ticket bigint not null,
   checked_at timestamptz,
   created_at timestamptz not null default private.now(),
-  payment_method_id text
+  payment_method_id text,
+  -- Since when the provider has not had it, as after a move from test to live keys. It then blocks nothing.
+  missing_since timestamptz,
+  -- An invoice that the provider could not issue, so that nothing is being collected.
+  stuck_invoice_id text
 );
 create index on public.subscriptions (account_id);
 create index on public.subscriptions (checked_at);

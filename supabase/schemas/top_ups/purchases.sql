@@ -25,6 +25,8 @@ begin
         'Your card was declined. Save another card on the billing page, or resume there to try this one again.'
       when 'authentication_required' then
         'Your bank wants to confirm the payment with you. Save your card again on the billing page to resume.'
+      when 'refused' then
+        'Our payment provider refused the purchase, and we have been told. Your card was not charged.'
       when 'chargeback' then
         'A payment was charged back, so nothing more is bought until you resume on the billing page.'
       else

@@ -17,7 +17,9 @@ create table public.top_ups (
   armed boolean not null default true,
   -- Set when a limit stopped a top-up. An idle account has no spend that could start it again, so cron does.
   waits_until timestamptz,
-  paused_reason text check (paused_reason in ('declined', 'authentication_required', 'chargeback', 'pack_changed')),
+  paused_reason text check (
+    paused_reason in ('declined', 'authentication_required', 'chargeback', 'pack_changed', 'refused')
+  ),
   payment_method_id text,
   card jsonb,
   card_saved_at timestamptz

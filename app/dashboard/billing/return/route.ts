@@ -6,6 +6,7 @@ import { route } from '@/lib/http/route';
 import { log } from '@/lib/log';
 import { authorizeBilling } from '@/lib/payments/authorize';
 import { syncCheckout } from '@/lib/payments/stripe/sync-checkout';
+import { retryFinalization } from '@/lib/payments/stripe/sync-invoice';
 import { syncSubscription } from '@/lib/payments/stripe/sync-subscription';
 
 /** Back from Stripe's portal or from saving a card: show the result without waiting for the webhook. */
@@ -18,6 +19,7 @@ export const GET = route({
       const payer = session && (await authorizeBilling(session));
       if (payer) await countLimit('billing_requests', session);
       if (payer && checkout_id) await syncCheckout(checkout_id);
+      if (payer?.stuck_invoice_id) await retryFinalization(payer.stuck_invoice_id);
       if (payer?.subscription_id) await syncSubscription(payer.subscription_id);
     } catch (error) {
       log.warn({ error }, 'billing left to the webhook');

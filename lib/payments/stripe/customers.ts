@@ -1,0 +1,36 @@
+// An account's customer is made when it is first needed, and again if Stripe no longer has it: it was deleted, or
+// belongs to test mode or to another Stripe account.
+import type Stripe from 'stripe';
+import { z } from 'zod';
+import type { Buyer } from '@/lib/payments/schemas';
+import { call } from '@/lib/supabase/call';
+import { serviceClient } from '@/lib/supabase/clients';
+import { once, stripe, unlessMissing } from './client';
+
+export async function findCustomer(id: string): Promise<Stripe.Customer | null> {
+  const customer = await unlessMissing(stripe().customers.retrieve(id));
+  return customer?.deleted ? null : customer;
+}
+
+export async function createCustomer(buyer: Buyer, test_clock?: string): Promise<string> {
+  const { account_id, customer_id, name, email } = buyer;
+  const params = { name, email: email ?? undefined, metadata: { account_id }, test_clock };
+  return (await stripe().customers.create(params, once(`customer:${customer_id}`, params))).id;
+}
+
+export async function ensureCustomer(buyer: Buyer): Promise<string> {
+  if (buyer.customer_id && (await findCustomer(buyer.customer_id))) return buyer.customer_id;
+  const args = {
+    p_account_id: buyer.account_id,
+    p_customer_id: (await findFormer(buyer)) ?? (await createCustomer(buyer)),
+    p_replaces: buyer.customer_id,
+  };
+  return (await call(serviceClient(), 'set_customer', args, z.object({ customer_id: z.string() })))
+    .customer_id;
+}
+
+/** One that was replaced while the app had a wrong key still has the account's cards and invoices. */
+async function findFormer({ former_customer_ids }: Buyer): Promise<string | null> {
+  for (const id of former_customer_ids) if (await findCustomer(id)) return id;
+  return null;
+}

@@ -1,0 +1,50 @@
+// Makes each kind of call that the app makes to Stripe, with the app's own code, in test mode.
+import Stripe from 'stripe';
+import { env } from '../../lib/env';
+import { describe } from '../../lib/log';
+import { fail, report } from './finding';
+import { checkoutSteps } from './rehearsal/checkouts';
+import { paymentSteps } from './rehearsal/payments';
+import { openStage, Surprise, type Step } from './rehearsal/stage';
+import { subscriptionSteps } from './rehearsal/subscriptions';
+
+export async function rehearse(): Promise<boolean> {
+  process.env.STRIPE_SECRET_KEY = process.env.REHEARSAL_KEY || process.env.STRIPE_SECRET_KEY;
+  if (!/^[sr]k_test_/.test(env().STRIPE_SECRET_KEY ?? ''))
+    throw new Error(
+      'A rehearsal needs a test key, and never runs with a live one. Give one in REHEARSAL_KEY.',
+    );
+
+  const stage = await openStage();
+  let isWell = true;
+  const perform = async ([name, run]: Step): Promise<void> => {
+    const findings = await run().then(
+      () => [],
+      (error: unknown) => [fail(describe(error), fixFor(error))],
+    );
+    report(name, findings);
+    isWell &&= findings.length === 0;
+  };
+
+  for (const step of [...checkoutSteps(stage), ...subscriptionSteps(stage), ...paymentSteps(stage)])
+    await perform(step);
+  await perform(['Removing what was made', () => stage.cleanup.disposeAsync()]);
+  return isWell;
+}
+
+function fixFor(error: unknown): string {
+  if (error instanceof Surprise) return error.fix;
+  if (error instanceof Stripe.errors.StripeAuthenticationError)
+    return 'Copy the key again from Stripe’s dashboard.';
+  if (error instanceof Stripe.errors.StripePermissionError)
+    return 'Give the key the permission that Stripe names. docs/deploying.md lists them all.';
+  if (!(error instanceof Stripe.errors.StripeInvalidRequestError))
+    return 'Check the connection to Stripe, and run this again.';
+  if (/managed.payments/i.test(error.message))
+    return 'Every Checkout session must send managed_payments: { enabled: false }. See lib/payments/stripe/sessions.ts.';
+  if (error.code === 'amount_too_small') return 'Raise this currency’s minimum in the currencies table.';
+  if (/tax/i.test(error.message))
+    return 'Set Stripe Tax up in test mode too, with an origin address and a default tax code, or turn tax off in the store’s settings.';
+  if (/portal|configuration/i.test(error.message)) return 'Run `npm run stripe:setup` with the test key.';
+  return 'Read the request in the logs of Stripe’s dashboard, and mend the call in lib/payments/stripe.';
+}

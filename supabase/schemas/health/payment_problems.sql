@@ -1,0 +1,76 @@
+-- Trouble at the payment provider that only an admin can mend.
+
+-- Flags the account, and tells the admins of each kind of problem at most once a day.
+create function private.report_payment_problem(p_account_id uuid, p_kind text, p_detail text)
+returns void
+language sql set search_path = ''
+as $$
+  select private.flag(p_account_id, p_kind, left(p_detail, 1000));
+
+  select private.notify_admins(
+    format('%s:%s', p_kind, (private.now() at time zone 'UTC')::date),
+    'A problem with payments needs you',
+    left(p_detail, 1000) || ' The health page lists every account that is affected.',
+    '/admin/health'
+  );
+$$;
+
+-- Records that the provider has refused a request for good. The order, if there is one, fails.
+create function public.report_provider_refusal(p_account_id uuid, p_reason text, p_order_id uuid default null)
+returns jsonb
+language sql security definer set search_path = ''
+as $$
+  select private.lock_accounts(p_account_id);
+
+  with failed as (
+    update public.orders
+    set status = 'failed'
+    where id = p_order_id
+      and status = 'open'
+      and checkout_id is null
+      and payment_id is null
+    returning *
+  )
+  select private.pause_top_up(account_id, 'refused', id::text)
+  from failed
+  where kind = 'top_up';
+
+  select private.report_payment_problem(
+    p_account_id,
+    'payment_refused',
+    format('Stripe refused %s. %s', coalesce('the order ' || p_order_id, 'a request'), p_reason)
+  );
+
+  select '{"ok": true}'::jsonb
+$$;
+call private.allow('public.report_provider_refusal', 'service_role');
+
+-- Records that the provider has no such subscription. The cause may be a wrong key, so nothing is ended: the
+-- time that was paid for stays, and the next sync that finds it undoes this.
+create function public.report_missing_subscription(p_subscription_id text, p_ticket bigint)
+returns jsonb
+language sql security definer set search_path = ''
+as $$
+  select private.lock_accounts(account_id)
+  from public.subscriptions
+  where provider_id = p_subscription_id;
+
+  with missing as (
+    update public.subscriptions
+    set missing_since = private.now()
+    where provider_id = p_subscription_id
+      and is_live
+      and missing_since is null
+      and sync_ticket < p_ticket
+    returning account_id
+  )
+  select private.report_payment_problem(
+    account_id,
+    'subscription_missing',
+    format('Stripe has no subscription %s. It is from test mode, or STRIPE_SECRET_KEY is wrong.', p_subscription_id)
+  )
+  from missing;
+
+  select '{"ok": true}'::jsonb
+$$;
+call private.allow('public.report_missing_subscription', 'service_role');
