@@ -15,7 +15,7 @@ const rates = {
   'card_setups, in start_card_setup': 'POST /api/v1/billing/card',
   'billing_requests, before it asks Stripe': 'POST /api/v1/billing/portal, GET /dashboard/billing/return',
   'wrong_codes, and each code works once': 'POST /api/v1/credits/redeem',
-  'password_checks, and Supabase Auth': 'changeEmail, changePassword',
+  'password_checks, and Supabase Auth': 'changeEmail',
   'sign_ins and auth_mails, in form-limits.ts':
     'signUp, signIn, sendMagicLink, sendPasswordReset, resendConfirmation',
   'Supabase Auth': 'signInWithProvider, followLink, signOut, GET /auth/callback',

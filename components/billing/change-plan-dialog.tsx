@@ -65,7 +65,8 @@ function Preview({ priceId, onDone }: { priceId: string; onDone: () => void }): 
         ]}
       />
       <p className="text-muted">
-        {data.reason === 'payment_method' && 'Only a plan that is paid by card can be upgraded at once. '}
+        {data.reason === 'payment_method' &&
+          'A plan that is paid by bank debit or by invoice cannot be upgraded at once. '}
         {isNow
           ? 'Whatever you have paid for the time that is left comes off the price.'
           : 'You keep your plan for the time that you paid for, and can undo this until then.'}

@@ -10,7 +10,7 @@ export interface HostedRules {
 const BURST = 30;
 /** Requests in five minutes, for each address. Signing in with a password and refreshing share `token`. */
 const RATES = new Map(
-  Object.entries({ token: 150, verify: 30, signup: 30, otp: 30, recover: 30, resend: 30 }),
+  Object.entries({ token: 150, verify: 30, signup: 30, otp: 30, recover: 30, resend: 30, user: 30 }),
 );
 const MAILS_AN_HOUR = 30;
 const SENDS_MAIL = ['signup', 'otp', 'recover', 'resend'];
@@ -61,7 +61,7 @@ export function createRules({ authLimits, captcha }: HostedRules, secretKey: str
     refuse(request, body) {
       const url = new URL(request.url);
       if (url.pathname.startsWith('/auth/'))
-        return request.method === 'POST' ? refuseAuth(request, url, body) : undefined;
+        return ['POST', 'PUT'].includes(request.method) ? refuseAuth(request, url, body) : undefined;
       return refuseWithoutFilter(request.method, url);
     },
   };

@@ -134,10 +134,11 @@ export const followLink = action({
 
 export const changePassword = action({
   access: 'user',
+  limit: 'password_changes',
   input: z.object({ password, current_password: currentPassword }),
   async run({ password, current_password }, caller) {
     await confirmIdentity(caller, current_password);
-    checkAuth(await caller.db.auth.updateUser({ password }));
+    checkAuth(await caller.db.auth.updateUser({ password, current_password: current_password || undefined }));
     checkAuth(await caller.db.auth.signOut({ scope: 'others' }));
   },
 });

@@ -32,6 +32,8 @@ const refusals: Record<string, [field: string, message: string]> = {
   email_address_invalid: ['email', 'Enter a valid email address.'],
   weak_password: ['password', 'Choose a stronger password.'],
   same_password: ['password', 'Choose a password that differs from your current one.'],
+  current_password_required: ['current_password', 'Enter your current password.'],
+  current_password_invalid: ['current_password', 'That is not your current password.'],
   reauthentication_needed: ['password', 'Sign out and in again, then change your password.'],
   signup_disabled: ['email', 'Signing up is closed.'],
 };

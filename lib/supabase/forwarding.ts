@@ -15,7 +15,8 @@ export function onBehalfOf(
     SUPABASE_SECRET_KEY: secret,
     TURNSTILE_SITE_KEY,
   } = env();
-  const isLimited = AUTH_TOKENS.test(path) || (AUTH_FORMS.test(path) && !TURNSTILE_SITE_KEY);
+  const isUpdate = init?.method === 'PUT' && path.startsWith('/auth/v1/user');
+  const isLimited = isUpdate || AUTH_TOKENS.test(path) || (AUTH_FORMS.test(path) && !TURNSTILE_SITE_KEY);
   if (!address || !isLimited || !secret.startsWith('sb_secret_')) return init;
 
   const headers = new Headers(init?.headers);

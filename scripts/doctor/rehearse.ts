@@ -45,6 +45,7 @@ function fixFor(error: unknown): string {
   if (error.code === 'amount_too_small') return 'Raise this currency’s minimum in the currencies table.';
   if (/tax/i.test(error.message))
     return 'Set Stripe Tax up in test mode too, with an origin address and a default tax code, or turn tax off in the store’s settings.';
-  if (/portal|configuration/i.test(error.message)) return 'Run `npm run stripe:setup` with the test key.';
+  if (/portal|configuration/i.test(error.message))
+    return 'Save the customer portal’s settings once, in test mode, in Stripe’s dashboard.';
   return 'Read the request in the logs of Stripe’s dashboard, and mend the call in lib/payments/stripe.';
 }

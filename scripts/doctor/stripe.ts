@@ -6,6 +6,7 @@ import { findPortalConfiguration } from '../../lib/payments/stripe/portal';
 import { all, isLiveMode, paymentsAreSetUp, stripe, unlessMissing } from '../../lib/payments/stripe/client';
 import { env, isLoopback } from '../../lib/env';
 import { siteUrl } from '../../lib/http/redirects';
+import { serviceClient } from '../../lib/supabase/clients';
 import { describeInstallation } from './database';
 import { fail, found, warn, type Finding } from './finding';
 
@@ -41,7 +42,18 @@ export async function checkStripeKey(): Promise<Finding[]> {
       ),
     !(await findPortalConfiguration()) &&
       warn('The customer portal has not been configured for this site.', SET_UP),
+    (await isTaxUnregistered()) &&
+      warn(
+        'Tax is turned on, and Stripe has no active tax registration, so it collects none.',
+        'Add one for each place where you must collect tax, under Tax in Stripe’s dashboard.',
+      ),
   );
+}
+
+async function isTaxUnregistered(): Promise<boolean> {
+  const { data } = await serviceClient().from('settings').select('automatic_tax').single();
+  if (!data?.automatic_tax) return false;
+  return (await stripe().tax.registrations.list({ status: 'active', limit: 1 })).data.length === 0;
 }
 
 /** Ids from test mode, or from another Stripe account, do not exist under this key. */

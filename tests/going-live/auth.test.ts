@@ -115,6 +115,19 @@ describe('limits', () => {
     expect(await phone.follow(await linkTo(owner.email))).toBe('/dashboard');
   });
 
+  test('changing a password is limited, and uses up nobody else’s tries at Auth', async () => {
+    const others = [await member(), await member(), await member()];
+    for (const other of others) {
+      const answers = await times(11, () => other.submit('changePassword', { password }));
+      expect(answers.filter(({ error }) => error?.limit === 'password_changes')).toHaveLength(1);
+    }
+    const owner = await member();
+    for (const suffix of [1, 2, 3])
+      expect(await owner.submit('changePassword', { password: password + suffix })).toMatchObject({
+        ok: true,
+      });
+  });
+
   test('one address gets five mails an hour, whoever asks', async () => {
     const email = newEmail();
     const answers = [];

@@ -82,6 +82,7 @@ describe('doctor', () => {
       grant update (balance) on credit_balances to authenticated;
       alter table orders disable row level security;
       grant usage on schema private to anon;
+      update settings set automatic_tax = true;
       delete from supabase_migrations.schema_migrations where name = 'holds';
       insert into private.cron_state (name) values ('cron') on conflict do nothing;
       update private.cron_state set ran_at = now() - interval '2 hours', result = '{}' where name = 'cron'`);
@@ -99,6 +100,7 @@ describe('doctor', () => {
       'public.credit_balances can be written by authenticated',
       'public.orders has row level security off',
       'The schema private is open to anon',
+      'Stripe has no active tax registration',
       'The endpoint lacks refund.failed',
       'The app answers 400 to an event signed with this secret',
       'Cron: It last ran 12',

@@ -74,7 +74,7 @@ test('it refuses a live key before it sends anything, and takes a test key besid
 test.for([
   [/^managed_payments/, /FAIL {2}Checkout for saving a card: .*\n +Fix: Every Checkout session must send/],
   [/billing_cycle_anchor/, /FAIL {2}Scheduled change to a yearly plan: .*\n +Fix: .*phase_start/],
-  [/tax_behavior/, /FAIL {2}Off-session payment: It took 1200 where Checkout takes 1000/],
+  [/tax_behavior/, /FAIL {2}Off-session payment: It took 12000 where Checkout takes 10000/],
 ] as const)('it goes red when %s is not sent', async ([parameter, finding]) => {
   await setSettings({ automatic_tax: true, tax_behavior: 'inclusive' });
   expect(await rehearse(await without(parameter))).toEqual({

@@ -7,6 +7,7 @@ import { createRefund } from '../model/refunds.ts';
 import { defaultTaxBehavior } from '../model/tax.ts';
 import { assertChargeable, totalsOf } from '../money.ts';
 import type { PaymentIntent } from '../objects.ts';
+import { embeddedList } from '../view.ts';
 import { newId, type World } from '../world.ts';
 import { endpoint, list, matches, retrieve } from './endpoint.ts';
 import {
@@ -100,6 +101,10 @@ export const paymentEndpoints = [
   retrieve('/disputes', 'dispute'),
   list('/disputes', 'dispute', byPayment, matches),
 
+  // It taxes every sale all the same.
+  endpoint('GET /tax/registrations', { status: text.optional(), limit: integer.optional() }, () =>
+    embeddedList([], '/v1/tax/registrations'),
+  ),
   endpoint('GET /tax/settings', {}, (world) => ({
     object: 'tax.settings',
     status: 'active',

@@ -20,11 +20,16 @@ function isNewInterval({ subscription, interval }: PriceChange): boolean {
   return itemOf(subscription).price.recurring?.interval !== interval;
 }
 
+/** The payment methods that Stripe lists for pending updates. */
+const PENDING_METHODS =
+  `afterpay_clearpay alipay amazon_pay card cashapp crypto eps gopay kakao_pay klarna kr_card link
+  naver_pay ng_card paypal payto pix promptpay revolut_pay satispay swish twint upi wechat_pay`.split(/\s+/);
+
 /** An upgrade must wait for its payment, which Stripe cannot do with a bank debit or an invoice sent by mail. */
 export async function canUpgradeNow(subscription: Stripe.Subscription): Promise<boolean> {
   if (subscription.collection_method !== 'charge_automatically') return false;
   const method = await fetchMethod(subscription);
-  return !method || method.type === 'card' || method.type === 'link';
+  return !method || PENDING_METHODS.includes(method.type);
 }
 
 /** Billed at once. An upgrade ends a trial, and a new interval starts a new period. */

@@ -10,7 +10,7 @@ export type Step = [name: string, run: () => Promise<void>];
 
 export interface Stage {
   buyer: Buyer;
-  /** A price that can be charged in the store's currency. */
+  /** A price that can be charged in the store's currency, whatever the account settles in. */
   amount: number;
   cleanup: AsyncDisposableStack;
 }
@@ -40,7 +40,7 @@ export async function openStage(): Promise<Stage> {
   const account = { account_id: '', customer_id: null, former_customer_ids: [], name: NAME };
   return {
     buyer: buyerSchema.parse({ ...settings, ...account, email: 'rehearsal@example.com' }),
-    amount: currency.minimum * 20,
+    amount: currency.minimum * 200,
     cleanup: new AsyncDisposableStack(),
   };
 }

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type Stripe from 'stripe';
-import { stripe } from '../../../lib/payments/stripe/client';
+import { idOf, stripe } from '../../../lib/payments/stripe/client';
 import { fetchInvoice, listInvoices } from '../../../lib/payments/stripe/invoices';
 import {
   canUpgradeNow,
@@ -35,6 +35,9 @@ export function subscriptionSteps(stage: Stage): Step[] {
   const current = async (): Promise<Stripe.Subscription> =>
     stripe().subscriptions.retrieve((await started()).id, { expand: ['default_payment_method'] });
 
+  const latestInvoice = async (): Promise<Stripe.Invoice> =>
+    stripe().invoices.retrieve(idOf((await current()).latest_invoice) ?? '');
+
   async function advance(frozen_time: number): Promise<void> {
     const { clockId } = await started();
     await testClocks.advance(clockId, { frozen_time });
@@ -62,8 +65,8 @@ export function subscriptionSteps(stage: Stage): Step[] {
     };
     const { amount_due } = await previewUpgrade(change);
     if (await canUpgradeNow(change.subscription)) await upgrade(change);
-    const [latest] = await listInvoices(change.subscription.id);
-    if (itemOf(await current()).price.id !== change.priceId || latest?.amount_paid !== amount_due)
+    const latest = await latestInvoice();
+    if (itemOf(await current()).price.id !== change.priceId || latest.amount_paid !== amount_due)
       throw new Surprise('It was not made at the price of its preview.', `Mend upgrade, in ${CHANGES}.`);
   }
 
@@ -72,8 +75,8 @@ export function subscriptionSteps(stage: Stage): Step[] {
     await scheduleChange({ subscription: await current(), priceId, interval: 'year' });
     // Stripe charges a renewal about an hour after the period ends.
     await advance(itemOf(await current()).current_period_end + 3 * 3600);
-    const [latest] = await listInvoices((await started()).id);
-    const isBilled = latest?.lines.data.some(
+    const latest = await latestInvoice();
+    const isBilled = latest.lines.data.some(
       ({ pricing, amount }) => pricing?.price_details?.price === priceId && amount >= stage.amount * 2,
     );
     if (!isBilled) {

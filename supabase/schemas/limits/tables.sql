@@ -23,6 +23,7 @@ from (
     ('exports', 60, '1 hour', 'exports'),
     ('wrong_codes', 10, '1 hour', 'wrong codes'),
     ('password_checks', 10, '1 hour', 'tries of your password'),
+    ('password_changes', 10, '1 hour', 'changes of password'),
     ('sign_ins', 20, '1 minute', 'tries to sign in'),
     ('sign_ins_to_one', 10, '10 minutes', 'tries of one address''s password'),
     ('sign_ins_by_strangers', 100, '1 hour', 'tries of one address''s password from new browsers'),
