@@ -8,6 +8,7 @@ export async function changeInDashboard(
   subscription: string,
   price: { price_id: string },
   proration_behavior: Stripe.SubscriptionUpdateParams.ProrationBehavior = 'always_invoice',
+  more: Stripe.SubscriptionUpdateParams = {},
 ): Promise<void> {
   const atStripe = async (): Promise<string> =>
     (await sql`select stripe_price_id from public.plan_prices where id = ${price.price_id}`)[0]
@@ -19,5 +20,6 @@ export async function changeInDashboard(
   await stripe.subscriptions.update(subscription, {
     items: [{ id: items.data[0].id, price: await atStripe() }],
     proration_behavior,
+    ...more,
   });
 }

@@ -17,6 +17,8 @@ import { deliverAll, HOUR, newPlan, pack, sandbox, skip, wait, withShop } from '
 
 withShop();
 
+const NEW_PERIOD = { billing_cycle_anchor: { type: 'now' } } as const;
+
 /** Basic carries up to 1,500 credits into a month, and Pro up to 2,500. */
 async function cappedPlans() {
   const pro = { name: 'Pro', monthly_credits: 5000, rollover: 'capped', rollover_months: 0.5 };
@@ -102,10 +104,19 @@ describe.for(['on time', 'late'])('heard of %s', (delivery) => {
   test('a switch to monthly billing ends the year’s later months', async () => {
     const basic = await newPlan({ rollover: 'unlimited' });
     const { user, subscription, pass } = await subscriber(basic.year);
-    await changeInDashboard(subscription, basic.month);
+    await changeInDashboard(subscription, basic.month, 'always_invoice', NEW_PERIOD);
     await pass(16);
     await deliverAll();
     await expectFunds(user, 3000 + 500, 'Basic');
+  });
+
+  test('a switch to monthly billing that keeps its billing day grants each month once', async () => {
+    const basic = await newPlan({ rollover: 'unlimited' });
+    const { user, subscription, pass } = await subscriber(basic.year);
+    await changeInDashboard(subscription, basic.month);
+    await pass(16);
+    await deliverAll();
+    await expectFunds(user, 4000, 'Basic');
   });
 
   test('an upgrade keeps the carried credits that were held meanwhile', async () => {
@@ -143,7 +154,7 @@ describe.for(['on time', 'late'])('heard of %s', (delivery) => {
   test('a switch to monthly billing counts what was spent of a month that it ended, in a refund too', async () => {
     const basic = await newPlan();
     const { user, subscription, payment, pass } = await subscriber(basic.year);
-    await changeInDashboard(subscription, basic.month);
+    await changeInDashboard(subscription, basic.month, 'always_invoice', NEW_PERIOD);
     await pass(16);
     await spend(user, 800);
     await deliverAll();

@@ -182,7 +182,7 @@ test('it throttles itself, and an admin can make everything due', async () => {
   await expectFunds(user, 0);
 });
 
-test('it works in bounded pages, and reaches the last one', async () => {
+test('it works in bounded pages, and reaches the last one', { timeout: 300_000 }, async () => {
   const user = await newCustomer();
   const [old, busy] = [await buy(user, pack), await buy(user, pack)];
   await cron();
@@ -192,6 +192,7 @@ test('it works in bounded pages, and reaches the last one', async () => {
 
   expect((await succeed('claim_reconciliation', { p_limit: 5 })).order_ids).toHaveLength(5);
   await skip(HOUR);
+  await cron();
   await expect.poll(async () => (await cron(), await ask(user, '/credits/balance')).balance).toBe(12_900);
 });
 

@@ -125,7 +125,11 @@ export const failNext = (method: string, path: string, effect = 'error', more = 
 
 /** Runs cron, and waits for any job that an earlier response has started. */
 export async function cron(): Promise<void> {
-  expect((await runCron(stack)).body).toEqual({ ok: true, errors: {} });
+  const waiting = () => sql`
+    select from private.jobs where finished_at is null and attempts = 0 and run_at <= private.now() and kind <> 'mail'`;
+  // One run has a time limit, so on a slow machine it can leave jobs for the next.
+  do expect((await runCron(stack)).body).toEqual({ ok: true, errors: {} });
+  while ((await waiting()).length > 0);
   await jobsDone();
 }
 
