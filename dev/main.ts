@@ -101,6 +101,7 @@ async function showSummary({ env, hasDemoData }: Stack, dir: string): Promise<vo
     ]),
     ['Stripe sandbox', env.STRIPE_API_URL || 'off; using the Stripe key in .env.local'],
     ['Mailbox', env.MAILBOX_URL || 'off; using the SMTP server in .env.local'],
+    ['Sandbox model', env.CHAT_API_URL ?? 'off; using your CHAT_API_URL'],
     ['Supabase API', env.NEXT_PUBLIC_SUPABASE_URL],
     ['Environment', join(dir, 'env')],
     ['Request log', withApp ? join(dir, 'app.log') : 'none'],

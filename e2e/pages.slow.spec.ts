@@ -42,6 +42,7 @@ async function openStore() {
     '/admin/operations/[id]': `/admin/operations/${ids.operation}`,
     '/admin/orders/[id]': `/admin/orders/${ids.refund}`,
     '/admin/plans/[id]': `/admin/plans/${ids.plan}`,
+    '/admin/models': '/admin/models?search=gpt-5',
     '/auth/confirm': '/auth/confirm?token_hash=unused&type=signup',
     '/dashboard/keys/[id]': `/dashboard/keys/${ids.key}`,
     '/dashboard/buy/return': `/dashboard/buy/return?order_id=${ids.order}`,

@@ -32,6 +32,8 @@ test('it writes the env file, serves loopback only, and leaves nothing after SIG
     CRON_SECRET: matching(/^cron_sandbox_/),
     DATABASE_URL: matching(/^postgresql:\/\/postgres:/),
     MAILBOX_URL: matching(/^http:\/\/127\.0\.0\.1:/),
+    CHAT_API_URL: matching(/^http:\/\/127\.0\.0\.1:\d+\/v1$/),
+    CHAT_MODEL: 'sandbox',
   });
 
   expect(await listeningPorts()).toEqual(servicePorts());
@@ -82,7 +84,7 @@ test('real services in .env.local take the place of the local ones', async () =>
   };
   writeFileSync(
     inProject('.env.local'),
-    Object.entries(real)
+    Object.entries({ ...real, CHAT_API_URL: 'https://model.invalid/v1' })
       .map(([name, value]) => `${name}=${value}\n`)
       .join(''),
   );

@@ -10,6 +10,7 @@ import {
   Send,
   Settings,
   Shield,
+  Sparkles,
   Tag,
   Ticket,
   Upload,
@@ -32,6 +33,7 @@ const links = [
     { href: '/admin/packs', label: 'Packs', icon: <Package /> },
     { href: '/admin/plans', label: 'Plans', icon: <Layers /> },
     { href: '/admin/operations', label: 'Operations', icon: <Tag /> },
+    { href: '/admin/models', label: 'AI models', icon: <Sparkles /> },
   ],
   [
     { href: '/admin/promo-codes', label: 'Promo codes', icon: <Ticket /> },

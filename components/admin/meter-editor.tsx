@@ -8,11 +8,12 @@ import type { MeterDraft } from './rule-draft';
 
 interface Props {
   meter: MeterDraft;
+  hasLongRate: boolean;
   onChange: (meter: MeterDraft) => void;
   onRemove: () => void;
 }
 
-export function MeterEditor({ meter, onChange, onRemove }: Props): ReactNode {
+export function MeterEditor({ meter, hasLongRate, onChange, onRemove }: Props): ReactNode {
   const bind = bindTo(meter, onChange);
   const setTiers = (tiers: MeterDraft['tiers']): void => onChange({ ...meter, tiers });
   return (
@@ -27,6 +28,7 @@ export function MeterEditor({ meter, onChange, onRemove }: Props): ReactNode {
           ]}
           {...bind('kind')}
         />
+        <NumberField label="Typical use" hint="For “what a pack buys”." {...bind('typical')} />
       </FieldRow>
       {meter.kind === 'rate' ? (
         <>
@@ -34,6 +36,9 @@ export function MeterEditor({ meter, onChange, onRemove }: Props): ReactNode {
             <NumberField label="Credits" {...bind('rate')} />
             <NumberField label="Per" placeholder="1" {...bind('per')} />
             <NumberField label="Included free" placeholder="0" {...bind('included')} />
+            {hasLongRate && (
+              <NumberField label="For a long prompt" placeholder="The same" {...bind('longRate')} />
+            )}
           </FieldRow>
           <Checkbox
             label="Bill a started block in full"

@@ -12,7 +12,14 @@ import { saveOperation } from '@/lib/admin/catalogue-actions';
 import type { AdminCatalogue } from '@/lib/admin/catalogue-schemas';
 import { MeterEditor } from './meter-editor';
 import { PriceCalculator } from './price-calculator';
-import { draftMeter, draftRule, priceOf, providerPriceOf, type MeterDraft } from './rule-draft';
+import {
+  draftMeter,
+  draftRule,
+  priceOf,
+  providerPriceOf,
+  typicalUsageOf,
+  type MeterDraft,
+} from './rule-draft';
 
 export function OperationForm({
   operation,
@@ -21,7 +28,9 @@ export function OperationForm({
   operation?: AdminCatalogue['operations'][number];
   currency: string;
 }): ReactNode {
-  const [draft, setDraft] = useState(() => draftRule(operation?.price, operation?.provider_price));
+  const [draft, setDraft] = useState(() =>
+    draftRule(operation?.price, operation?.provider_price, operation?.typical_usage),
+  );
   const bind = bindTo(draft, setDraft);
   const setMeters = (meters: MeterDraft[]): void => setDraft({ ...draft, meters });
   const meterNames = [...new Set(draft.meters.map(({ name }) => name.trim()).filter(Boolean))];
@@ -29,6 +38,7 @@ export function OperationForm({
     id: operation?.id,
     price: JSON.stringify(priceOf(draft)),
     provider_price: JSON.stringify(providerPriceOf(draft)),
+    typical_usage: JSON.stringify(typicalUsageOf(draft)),
   };
 
   return (
@@ -63,6 +73,7 @@ export function OperationForm({
               <MeterEditor
                 key={index}
                 meter={meter}
+                hasLongRate={draft.longPrompt !== ''}
                 onChange={(changed) => setMeters(draft.meters.with(index, changed))}
                 onRemove={() => setMeters(draft.meters.toSpliced(index, 1))}
               />
@@ -74,6 +85,13 @@ export function OperationForm({
             >
               <Plus /> Add a meter
             </Button>
+            {(meterNames.includes('input_tokens') || draft.longPrompt) && (
+              <NumberField
+                label="A prompt is long above"
+                hint="In tokens, cached ones included. The whole call then has each meter’s rate for a long prompt."
+                {...bind('longPrompt')}
+              />
+            )}
             {(meterNames.length > 0 || draft.bulkMeter) && (
               <FieldRow>
                 <SelectField
@@ -104,6 +122,7 @@ export function OperationForm({
               <NumberField label="Minimum" {...bind('minimum')} />
             </FieldRow>
             <FieldError name="price" />
+            <FieldError name="typical_usage" />
           </FieldGroup>
 
           <FieldGroup
@@ -117,6 +136,13 @@ export function OperationForm({
                 <FieldRow key={index}>
                   <NumberField label={`Cost of ${meter.name || 'the meter'}`} {...bindMeter('costRate')} />
                   <NumberField label="For every" placeholder="1" {...bindMeter('costPer')} />
+                  {draft.longPrompt && (
+                    <NumberField
+                      label="Cost for a long prompt"
+                      placeholder="The same"
+                      {...bindMeter('costLongRate')}
+                    />
+                  )}
                 </FieldRow>
               );
             })}

@@ -9,15 +9,19 @@ export interface MeterDraft {
   per: string;
   included: string;
   whole: boolean;
+  longRate: string;
+  typical: string;
   tiers: { below: string; credits: string }[];
   /** What the provider charges us for this meter. */
   costRate: string;
   costPer: string;
+  costLongRate: string;
 }
 
 export interface RuleDraft {
   base: string;
   minimum: string;
+  longPrompt: string;
   roundTo: string;
   roundMode: string;
   bulkMeter: string;
@@ -30,7 +34,7 @@ export interface RuleDraft {
 const plain = new Intl.NumberFormat('en-US', { useGrouping: false, maximumFractionDigits: 12 });
 const typed = (value?: number): string => (value === undefined ? '' : plain.format(value));
 
-export function draftMeter(meter: Meter = { name: '' }, cost?: Meter): MeterDraft {
+export function draftMeter(meter: Meter = { name: '' }, cost?: Meter, typical?: number): MeterDraft {
   return {
     name: meter.name,
     kind: meter.tiers ? 'tiers' : 'rate',
@@ -38,21 +42,26 @@ export function draftMeter(meter: Meter = { name: '' }, cost?: Meter): MeterDraf
     per: typed(meter.per),
     included: typed(meter.included),
     whole: meter.whole ?? false,
+    longRate: typed(meter.long_rate),
+    typical: typed(typical),
     tiers: meter.tiers?.map(({ below, credits }) => ({ below: typed(below), credits: typed(credits) })) ?? [
       { below: '', credits: '' },
     ],
     costRate: typed(cost?.rate),
     costPer: typed(cost?.per),
+    costLongRate: typed(cost?.long_rate),
   };
 }
 
 export function draftRule(
-  { base, minimum, round, bulk, meters = [] }: PriceRule = {},
+  { base, minimum, long_prompt, round, bulk, meters = [] }: PriceRule = {},
   cost?: PriceRule | null,
+  typical?: Record<string, number> | null,
 ): RuleDraft {
   return {
     base: typed(base),
     minimum: typed(minimum),
+    longPrompt: typed(long_prompt),
     roundTo: typed(round?.to),
     roundMode: round?.mode ?? 'up',
     bulkMeter: bulk?.meter ?? '',
@@ -63,6 +72,7 @@ export function draftRule(
       draftMeter(
         meter,
         cost?.meters?.find(({ name }) => name === meter.name),
+        typical?.[meter.name],
       ),
     ),
   };
@@ -72,8 +82,11 @@ export function priceOf(draft: RuleDraft): object {
   return {
     base: draft.base,
     minimum: draft.minimum,
-    meters: draft.meters.map(({ name, kind, rate, per, included, whole, tiers }) =>
-      kind === 'tiers' ? { name, tiers } : { name, rate, per, included, whole },
+    long_prompt: draft.longPrompt,
+    meters: draft.meters.map(({ name, kind, rate, per, included, whole, longRate, tiers }) =>
+      kind === 'tiers'
+        ? { name, tiers }
+        : { name, rate, per, included, whole, long_rate: draft.longPrompt && longRate },
     ),
     bulk: draft.bulkMeter
       ? { meter: draft.bulkMeter, from: draft.bulkFrom, percent: draft.bulkPercent }
@@ -83,11 +96,22 @@ export function priceOf(draft: RuleDraft): object {
   };
 }
 
-export function providerPriceOf({ costBase, meters }: RuleDraft): object {
+export function providerPriceOf({ costBase, longPrompt, meters }: RuleDraft): object {
+  const costs = meters
+    .filter(({ costRate }) => costRate.trim())
+    .map(({ name, costRate, costPer, costLongRate }) => ({
+      name,
+      rate: costRate,
+      per: costPer,
+      long_rate: longPrompt && costLongRate.trim(),
+    }));
   return {
     base: costBase,
-    meters: meters
-      .filter(({ costRate }) => costRate.trim())
-      .map(({ name, costRate, costPer }) => ({ name, rate: costRate, per: costPer })),
+    long_prompt: costs.some(({ long_rate }) => long_rate) ? longPrompt : '',
+    meters: costs,
   };
+}
+
+export function typicalUsageOf({ meters }: RuleDraft): object {
+  return Object.fromEntries(meters.map(({ name, typical }) => [name.trim(), typical]));
 }

@@ -3,7 +3,7 @@ import { Card } from '@/components/ui/card';
 import { Table, TwoLines } from '@/components/ui/table';
 import { formatNumber } from '@/lib/format/numbers';
 import { humanize } from '@/lib/format/words';
-import { describePrice } from '@/lib/pricing/describe';
+import { describePrice, formatQuantity } from '@/lib/pricing/describe';
 import type { Catalogue, Operation, PriceRule } from '@/lib/pricing/schemas';
 
 export function PriceLines({ rule }: { rule: PriceRule }): ReactNode {
@@ -16,13 +16,18 @@ export function PriceLines({ rule }: { rule: PriceRule }): ReactNode {
   );
 }
 
+function describeTypical(usage: Operation['typical_usage']): string {
+  const parts = Object.entries(usage ?? {}).map(([meter, quantity]) => formatQuantity(meter, quantity));
+  return parts.length > 0 ? `A typical use has ${parts.join(', ')}.` : '';
+}
+
 export function CostTable({ catalogue: { operations, packs } }: { catalogue: Catalogue }): ReactNode {
   if (operations.length === 0) return null;
   return (
     <Card
       flush
       title="What things cost"
-      description="And how many uses each pack buys, counting one unit of each meter for a use."
+      description="And how many uses each pack buys: typical ones, or else of one unit of each meter."
     >
       <Table
         label="Costs"
@@ -41,7 +46,14 @@ export function CostTable({ catalogue: { operations, packs } }: { catalogue: Cat
               </TwoLines>
             ),
           },
-          { head: 'Cost', cell: ({ price }) => <PriceLines rule={price} /> },
+          {
+            head: 'Cost',
+            cell: ({ price, typical_usage }) => (
+              <TwoLines note={describeTypical(typical_usage)}>
+                <PriceLines rule={price} />
+              </TwoLines>
+            ),
+          },
           ...packs.map(({ name, buys }) => ({
             head: `${name} buys`,
             kind: 'number' as const,

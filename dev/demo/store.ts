@@ -1,4 +1,6 @@
 import { adminCatalogue } from '@/lib/admin/catalogue-schemas';
+import { fromCatalogue } from '@/lib/ai/catalogue';
+import { priceModels } from '@/lib/ai/prices';
 import { call } from '@/lib/supabase/call';
 import type { Db } from '@/lib/supabase/clients';
 
@@ -69,6 +71,8 @@ export async function setUpStore(db: Db): Promise<Record<string, string>> {
       p_provider_price: providerPrices[key],
     });
   }
+
+  await priceModels(db, ['openai/gpt-5', 'openai/gpt-5-mini', 'openai/gpt-5-nano'].map(fromCatalogue));
 
   const { packs, plans } = await call(db, 'admin_get_catalogue', {}, adminCatalogue);
   return Object.fromEntries([

@@ -18,7 +18,8 @@ export type StackEnv = Record<
   | 'STRIPE_API_URL'
   | 'MAILBOX_URL',
   string
->;
+> &
+  Partial<Record<'CHAT_API_URL' | 'CHAT_MODEL', string>>;
 
 export function localEnv(appPort: number, ports: Ports, secrets: Secrets): StackEnv {
   return {

@@ -9,7 +9,7 @@ import { readState, writeState } from './state-file.ts';
 
 export const HOST = '127.0.0.1';
 
-export type Ports = Record<'postgres' | 'gateway' | 'stripe' | 'smtp' | 'mailbox', number>;
+export type Ports = Record<'postgres' | 'gateway' | 'stripe' | 'smtp' | 'mailbox' | 'model', number>;
 
 /** Each service keeps its port from one start to the next, unless something else has taken it. */
 export async function claimServicePorts(dir: string, cleanup: AsyncDisposableStack): Promise<Ports> {
@@ -21,6 +21,7 @@ export async function claimServicePorts(dir: string, cleanup: AsyncDisposableSta
     stripe: await claimPort(cleanup, last?.stripe),
     smtp: await claimPort(cleanup, last?.smtp),
     mailbox: await claimPort(cleanup, last?.mailbox),
+    model: await claimPort(cleanup, last?.model),
   };
   writeState(file, ports);
   return ports;

@@ -13,6 +13,7 @@ export interface Settings {
   port: number;
   confirmEmail: boolean;
   authLimits: boolean;
+  model: boolean;
   /** Adds the demo data, unless DEMO_DATA is 0. */
   seed?: (env: StackEnv) => Promise<void>;
   oauth: OAuthClients;
@@ -45,6 +46,7 @@ export function readSettings(): Settings {
     port: Number(port),
     confirmEmail: read('CONFIRM_EMAIL') === '1',
     authLimits: read('AUTH_LIMITS') === '1',
+    model: !read('CHAT_API_URL'),
     seed: read('DEMO_DATA') === '0' ? undefined : seed,
     oauth,
     realValues,

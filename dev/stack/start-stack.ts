@@ -1,14 +1,16 @@
 import { existsSync } from 'node:fs';
 import { watchSql, type Report } from '../database/watch.ts';
+import { serveModel } from '../model/sandbox.ts';
 import { bootstrapDatabase } from './bootstrap.ts';
 import { startCron } from './cron.ts';
 import { localEnv, withRealServices, writeEnvFile, type StackEnv } from './env.ts';
 import type { HostedRules } from './gateway-rules.ts';
 import { createGateway, createGatewayProcess, type GatewayOptions, type OAuthClients } from './gateway.ts';
+import { createHttpService } from './http-service.ts';
 import { beginFirstStart, finishFirstStart, openLocalDir } from './local-dir.ts';
 import { createMailbox } from './mailbox.ts';
 import { applyMigrations } from './migrations.ts';
-import { claimPort, claimServicePorts, requireFreePort } from './ports.ts';
+import { claimPort, claimServicePorts, HOST, requireFreePort } from './ports.ts';
 import { createDataFolder, createPostgres, databaseUrl, stopAbandonedPostgres } from './postgres.ts';
 import { loadSecrets } from './secrets.ts';
 import type { Service } from './service.ts';
@@ -23,6 +25,8 @@ export interface StackOptions extends HostedRules {
   isAppRunning?: boolean;
   confirmEmail?: boolean;
   cron?: boolean;
+  /** Runs the sandbox model, and gives the app its address as CHAT_API_URL. */
+  model?: boolean;
   /** Keeps the database in step with supabase/schemas and supabase/migrations, and reports here. */
   onSqlChange?: Report;
   oauth?: OAuthClients;
@@ -110,6 +114,10 @@ async function startServices(options: StackOptions, cleanup: AsyncDisposableStac
   if (env.STRIPE_API_URL) {
     step('Starting the Stripe sandbox');
     await run(stripe);
+  }
+  if (options.model) {
+    await run(createHttpService(ports.model, serveModel));
+    Object.assign(env, { CHAT_API_URL: `http://${HOST}:${ports.model}/v1`, CHAT_MODEL: 'sandbox' });
   }
   if (isFirstStart && options.seed) {
     step('Adding demo data');

@@ -265,7 +265,7 @@ export type InvoicePayment = Resource<
   'invoice' | 'currency' | 'amount_requested' | 'amount_paid' | 'is_default' | 'status' | 'status_transitions'
 > & { payment: { type: 'payment_intent'; payment_intent: string } };
 
-export type Coupon = Resource<Stripe.Coupon, 'duration' | 'duration_in_months' | 'applies_to'> & {
+type Coupon = Resource<Stripe.Coupon, 'duration' | 'duration_in_months' | 'applies_to'> & {
   percent_off: number;
 };
 type PromotionCode = Resource<Stripe.PromotionCode, 'code'> & {

@@ -56,6 +56,7 @@ export const saveOperation = action({
     description: field.text(200),
     price: ruleForm,
     provider_price: ruleForm,
+    typical_usage: usageForm.transform((usage) => (Object.keys(usage).length > 0 ? usage : null)).optional(),
     required_entitlement: field.optional(field.text(60)),
     visitor_quota: field.whole(0),
     hold_seconds: field.whole(1, 604_800),

@@ -118,23 +118,29 @@ async function holdCredits(
     },
     admission.extend({ hold_id: z.string(), amount: z.number(), available: z.number() }),
   );
-  const giveUp = (error: unknown): Charge => {
-    log.error({ hold_id: hold.hold_id, error }, 'hold not closed');
-    return {};
-  };
-
-  const release = (): Promise<Charge> =>
-    releaseHold(hold.hold_id).then(({ available }) => ({ charged: 0, remaining: available }), giveUp);
-
   return {
+    ...closers(hold.hold_id),
     holdId: hold.hold_id,
     entitlements: hold.entitlements,
     opened: { held: hold.amount, remaining: hold.available, rateLimit: hold.rate_limit },
+  };
+}
+
+/** The two ways to close a hold. Neither throws. */
+export function closers(holdId: string): Pick<DeferredHold, 'settle' | 'release'> {
+  const giveUp = (error: unknown): Charge => {
+    log.error({ hold_id: holdId, error }, 'hold not closed');
+    return {};
+  };
+  const release = (): Promise<Charge> =>
+    releaseHold(holdId).then(({ available }) => ({ charged: 0, remaining: available }), giveUp);
+
+  return {
     // Postgres refuses an amount of 0, and falling back on the whole hold would be the opposite of what was meant.
     settle: (outcome) =>
       outcome?.amount === 0
         ? release()
-        : settleSomehow(hold.hold_id, outcome).then(
+        : settleSomehow(holdId, outcome).then(
             ({ amount, available }) => ({ charged: amount, remaining: available }),
             giveUp,
           ),

@@ -19,8 +19,8 @@ import { meter, type Charge, type MeterContext } from './meter';
 import type { Quantities } from './schemas';
 
 export interface CreditOptions<Input extends z.ZodType> {
-  /** The key of an operation in the admin console. */
-  operation: string;
+  /** The key of an operation in the admin console, or a function that picks one. */
+  operation: string | ((input: z.output<Input>) => string | Promise<string>);
   input: Input;
   /** What to hold credits for: the usage if it is known, else the most that the work could use. */
   usage?: (input: z.output<Input>) => Quantities | Promise<Quantities>;
@@ -40,22 +40,18 @@ export function withCredits<Input extends z.ZodType>(
   options: CreditOptions<Input> & Pick<RouteSpec, 'summary' | 'output' | 'uploadBytes'>,
   work: Work<Input, { request: Request }, unknown>,
 ): RouteHandler {
-  return handler(
-    async (request, routeContext) => {
-      const caller = await spender(options, { ...credentialsOf(request), checkOrigin: true });
-      const idempotencyKey = customerKey(request.headers.get('idempotency-key'));
-      const input = await readInput(request, routeContext, options.input, options.uploadBytes);
-      const usage = (await options.usage?.(input)) ?? {};
+  return handler(async (request, routeContext) => {
+    const caller = await spender(options, { ...credentialsOf(request), checkOrigin: true });
+    const idempotencyKey = customerKey(request.headers.get('idempotency-key'));
+    const input = await readInput(request, routeContext, options.input, options.uploadBytes);
 
-      const { result, charge } = await meter(
-        { caller, headers: request.headers, operation: options.operation, usage, idempotencyKey },
-        async (context) => toResponse(await work({ ...context, input, request })),
-        ({ status }) => status >= 500 || status === 408 || status === 429,
-      );
-      return withHeaders(result, chargeHeaders(charge));
-    },
-    { ...options, access: 'spend' },
-  );
+    const { result, charge } = await meter(
+      { caller, headers: request.headers, idempotencyKey, ...(await whatFor(options, input)) },
+      async (context) => toResponse(await work({ ...context, input, request })),
+      ({ status }) => status >= 500 || status === 408 || status === 429,
+    );
+    return withHeaders(result, chargeHeaders(charge));
+  }, specOf(options));
 }
 
 /** The same for a server action. An `idempotency_key` in its input does what the header does for a route. */
@@ -63,20 +59,30 @@ export function withCreditsAction<Input extends z.ZodType, Result>(
   options: CreditOptions<Input>,
   work: Work<Input, unknown, Result>,
 ): Action<{ result: Result; charge: Charge }> {
-  return actionHandler(
-    async ({ idempotency_key, ...fields }, credentials) => {
-      const caller = await spender(options, credentials);
-      const idempotencyKey = customerKey(idempotency_key);
-      const input = parseInput(options.input, fields);
-      const usage = (await options.usage?.(input)) ?? {};
+  return actionHandler(async ({ idempotency_key, ...fields }, credentials) => {
+    const caller = await spender(options, credentials);
+    const idempotencyKey = customerKey(idempotency_key);
+    const input = parseInput(options.input, fields);
 
-      return meter(
-        { caller, headers: credentials.headers, operation: options.operation, usage, idempotencyKey },
-        async (context) => work({ ...context, input }),
-      );
-    },
-    { ...options, access: 'spend' },
-  );
+    return meter(
+      { caller, headers: credentials.headers, idempotencyKey, ...(await whatFor(options, input)) },
+      async (context) => work({ ...context, input }),
+    );
+  }, specOf(options));
+}
+
+function specOf<Input extends z.ZodType>({ operation, ...options }: CreditOptions<Input>): RouteSpec {
+  return { ...options, access: 'spend', operation: typeof operation === 'string' ? operation : true };
+}
+
+async function whatFor<Input extends z.ZodType>(
+  { operation, usage }: CreditOptions<Input>,
+  input: z.output<Input>,
+): Promise<{ operation: string; usage: Quantities }> {
+  return {
+    operation: typeof operation === 'string' ? operation : await operation(input),
+    usage: (await usage?.(input)) ?? {},
+  };
 }
 
 async function spender(
@@ -88,7 +94,7 @@ async function spender(
   return caller;
 }
 
-function chargeHeaders({ charged, held, remaining, rateLimit }: Charge): Record<string, string> {
+export function chargeHeaders({ charged, held, remaining, rateLimit }: Charge): Record<string, string> {
   const figures = Object.entries({
     'X-Credits-Charged': charged,
     'X-Credits-Held': held,

@@ -19,8 +19,8 @@ export interface RouteSpec {
   output?: z.ZodType;
   /** Takes a multipart form of up to this size, in place of JSON. */
   uploadBytes?: number;
-  /** The operation that the route charges for. */
-  operation?: string;
+  /** The operation that the route charges for, or true if that depends on the request. */
+  operation?: string | true;
   limit?: string;
 }
 

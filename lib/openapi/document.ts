@@ -52,6 +52,11 @@ export const accessNotes: Record<RouteSpec['access'], string> = {
   hold: 'The token of this hold.',
 };
 
+function chargeNote({ operation }: RouteSpec): string {
+  if (operation === true) return ' What it charges for depends on the request.';
+  return operation ? ` It charges for the operation ${operation}.` : '';
+}
+
 const login = [{ accessToken: [] }, { cookie: [] }];
 const security: Record<RouteSpec['access'], object[]> = {
   public: [],
@@ -73,6 +78,7 @@ const commonHeaders = {
 const chargeHeaders = {
   'X-Credits-Charged': header('What this request cost.'),
   'X-Credits-Held': header('Set aside, in place of a charge, for work that is still going on.'),
+  'X-Credits-Cut-Short': header('A model’s answer reached a limit that was lowered for lack of credits.'),
   'X-Credits-Remaining': header('The credits that are available now.'),
 };
 
@@ -101,7 +107,7 @@ function operation(route: ApiRoute): object {
     operationId: operationId(route),
     tags: [tagOf(route.path)],
     summary,
-    description: accessNotes[access] + (operation ? ` It charges for the operation ${operation}.` : ''),
+    description: accessNotes[access] + chargeNote(route.spec),
     security: security[access],
     parameters: [
       ...fields.filter((field) => field.in !== 'body'),

@@ -12,7 +12,7 @@ export function formatQuantity(meter: string, quantity: number): string {
   return meter === 'bytes' ? formatBytes(quantity) : formatCount(quantity, singular(meter), plural(meter));
 }
 
-function describeMeter({ name, rate = 0, per = 1, whole, included, tiers }: Meter): string[] {
+function describeMeter({ name, rate = 0, long_rate, per = 1, whole, included, tiers }: Meter): string[] {
   if (tiers) {
     const unbounded = tiers.length > 1 ? ' from there on' : '';
     return tiers.map(
@@ -22,15 +22,19 @@ function describeMeter({ name, rate = 0, per = 1, whole, included, tiers }: Mete
   }
   const unit = per === 1 ? singular(name) : formatQuantity(name, per);
   const free = included ? `, after the first ${formatNumber(included)}` : '';
-  return rate === 0 ? [] : [`${formatCredits(rate)} per ${whole ? 'started ' : ''}${unit}${free}`];
+  const long = long_rate === undefined ? '' : ` (${formatNumber(long_rate)} for a long prompt)`;
+  return rate === 0 && !long
+    ? []
+    : [`${formatCredits(rate)} per ${whole ? 'started ' : ''}${unit}${free}${long}`];
 }
 
 /** A price rule in words, one line for each part. */
-export function describePrice({ base, meters = [], bulk, round, minimum }: PriceRule): string[] {
+export function describePrice({ base, meters = [], long_prompt, bulk, round, minimum }: PriceRule): string[] {
   const metered = meters.flatMap(describeMeter);
   const lines = [
     base && `${formatCredits(base)}${metered.length > 0 ? ', plus' : ''}`,
     ...metered,
+    long_prompt !== undefined && `A prompt is long above ${formatCount(long_prompt, 'token')}`,
     bulk && `${bulk.percent}% off from ${formatQuantity(bulk.meter, bulk.from)}`,
     round?.to &&
       `Rounded ${round.mode === 'nearest' ? 'to the nearest' : `${round.mode ?? 'up'} to`} ${formatNumber(round.to)}`,

@@ -19,10 +19,12 @@ export const priceRule = z.object({
         per: z.number().optional(),
         whole: z.boolean().optional(),
         included: z.number().optional(),
+        long_rate: z.number().optional().describe('In place of the rate, for a long prompt.'),
         tiers: z.array(z.object({ below: z.number().optional(), credits: z.number() })).optional(),
       }),
     )
     .optional(),
+  long_prompt: z.number().optional().describe('A prompt is long if it has more tokens than this.'),
   bulk: z.object({ meter: z.string(), from: z.number(), percent: z.number() }).optional(),
   round: z
     .object({ to: z.number().optional(), mode: z.enum(['up', 'down', 'nearest']).optional() })
@@ -39,6 +41,7 @@ export const operation = z.object({
   price: priceRule,
   required_entitlement: z.string().nullable(),
   visitor_quota: z.number(),
+  typical_usage: quantities.nullable().describe('What a pack’s `buys` counts as one use.'),
 });
 export type Operation = z.output<typeof operation>;
 

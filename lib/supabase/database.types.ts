@@ -182,14 +182,14 @@ isOneToOne: false
                   ]
                 },"operations": {
                   Row: {
-                    "archived": boolean,"description": string,"hold_seconds": number,"id": string,"key": string,"name": string,"price": NonNullable<Json>,"required_entitlement": string | null,"visitor_quota": number
+                    "archived": boolean,"description": string,"hold_seconds": number,"id": string,"key": string,"name": string,"price": NonNullable<Json>,"required_entitlement": string | null,"typical_usage": Json | null,"visitor_quota": number
                   }
                   ComputedFields: never
                   Insert: {
-                    "archived"?: boolean,"description"?: string,"hold_seconds"?: number,"id"?: string,"key": string,"name": string,"price"?: NonNullable<Json>,"required_entitlement"?: string | null,"visitor_quota"?: number
+                    "archived"?: boolean,"description"?: string,"hold_seconds"?: number,"id"?: string,"key": string,"name": string,"price"?: NonNullable<Json>,"required_entitlement"?: string | null,"typical_usage"?: Json | null,"visitor_quota"?: number
                   }
                   Update: {
-                    "archived"?: boolean,"description"?: string,"hold_seconds"?: number,"id"?: string,"key"?: string,"name"?: string,"price"?: NonNullable<Json>,"required_entitlement"?: string | null,"visitor_quota"?: number
+                    "archived"?: boolean,"description"?: string,"hold_seconds"?: number,"id"?: string,"key"?: string,"name"?: string,"price"?: NonNullable<Json>,"required_entitlement"?: string | null,"typical_usage"?: Json | null,"visitor_quota"?: number
                   }
                   Relationships: [
                     
@@ -441,6 +441,9 @@ isOneToOne: false
 "admin_list_bulk_grants":
 { Args: Record<PropertyKey, never>; Returns: Json
                            },
+"admin_list_models":
+{ Args: { "p_dollars"?: Json }; Returns: Json
+                           },
 "admin_list_orders":
 { Args: { "p_cursor"?: string,"p_status"?: string }; Returns: Json
                            },
@@ -452,6 +455,9 @@ isOneToOne: false
                            },
 "admin_preview_import":
 { Args: { "p_import_id": string }; Returns: Json
+                           },
+"admin_price_models":
+{ Args: { "p_credit_value"?: number,"p_dollar_rate"?: number,"p_markup"?: number,"p_models": Json }; Returns: Json
                            },
 "admin_refund_credits":
 { Args: { "p_amount"?: number,"p_entry_id": number,"p_reason": string,"p_request_id": string }; Returns: Json
@@ -512,6 +518,9 @@ isOneToOne: false
                            },
 "admin_try_price":
 { Args: { "p_price": Json,"p_usage"?: Json }; Returns: Json
+                           },
+"admit_request":
+{ Args: { "p_account_id": string,"p_api_key_id"?: string,"p_idempotency_key": string,"p_session_id"?: string,"p_user_id"?: string }; Returns: Json
                            },
 "attach_checkout":
 { Args: { "p_checkout_id": string,"p_order_id": string }; Returns: Json
@@ -635,6 +644,9 @@ isOneToOne: false
                            },
 "hold_credits":
 { Args: { "p_account_id": string,"p_amount": number,"p_api_key_id"?: string,"p_description"?: string,"p_idempotency_key": string,"p_metadata"?: Json,"p_ttl_seconds"?: number,"p_user_id"?: string }; Returns: Json
+                           },
+"hold_model_call":
+{ Args: { "p_account_id": string,"p_api_key_id"?: string,"p_earlier_hold_ids"?: (string)[],"p_idempotency_key": string,"p_input_tokens": number,"p_least_output_tokens": number,"p_operation": string,"p_output_tokens": number,"p_session_id"?: string,"p_user_id"?: string }; Returns: Json
                            },
 "hold_operation":
 { Args: { "p_account_id": string,"p_api_key_id"?: string,"p_description"?: string,"p_idempotency_key": string,"p_metadata"?: Json,"p_operation": string,"p_runs_work"?: boolean,"p_session_id"?: string,"p_ttl_seconds"?: number,"p_usage": Json,"p_user_id"?: string }; Returns: Json

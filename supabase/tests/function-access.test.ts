@@ -56,7 +56,7 @@ const kinds: Record<string, { callers: Caller[]; names: string }> = {
   'admins and the service': {
     callers: ['admin', 'service'],
     names: `admin_add_admin admin_apply_import admin_discard_import admin_preview_import admin_stage_import
-      audit_ledger`,
+      admin_list_models admin_price_models audit_ledger`,
   },
   'the service': {
     callers: ['service'],
@@ -67,7 +67,7 @@ const kinds: Record<string, { callers: Caller[]; names: string }> = {
       prepare_top_up prune record_cron_failure record_cron_run record_webhook_event redeem_code refund_credits release_hold
       return_visitor_quota roll_up set_customer set_provider_price settle_hold start_subscription_sync sync_card
       sync_order sync_payment sync_subscription take_sync_ticket transfer_credits use_visitor_quota warn_of_expiry
-      get_buyer start_card_setup start_portal use_limit`,
+      get_buyer start_card_setup start_portal use_limit admit_request hold_model_call`,
   },
 };
 

@@ -150,3 +150,19 @@ test('the catalogue gives each pack its unit price, its saving and what it buys'
   ]);
   expect(packs[0].buys).toContainEqual({ operation: 'text.summarize', name: 'Summarize text', count: 50 });
 });
+
+test('a pack buys typical uses, and one block of each meter once the rule cannot price those', async () => {
+  const { client } = await signUpAdmin(stack);
+  const key = await newOperation({ meters: [{ name: 'pages', rate: 2 }] });
+  const [{ id }] = await sql`select id from public.operations where key = ${key}`;
+  const save = (p_values: object) => callAs(client, 'admin_save_operation', { p_id: id, p_values });
+  const buys = async (operation: string) =>
+    (await callAs(anon, 'get_catalogue')).packs[0].buys.find((one) => one.operation === operation).count;
+
+  expect(await buys('chat.message')).toBe(50);
+  expect(await save({ typical_usage: { words: 10 } })).toMatchObject(invalid('typical_usage'));
+  expect(await save({ typical_usage: { pages: 10 } })).toMatchObject({ ok: true });
+  expect(await buys(key)).toBe(5);
+  expect(await save({ price: { meters: [{ name: 'words', rate: 4 }] } })).toMatchObject({ ok: true });
+  expect(await buys(key)).toBe(25);
+});

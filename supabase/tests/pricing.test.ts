@@ -22,7 +22,34 @@ withDatabase();
 const micros = (credits: number) => Math.round(credits * 1e6);
 const sumOfLines = ({ breakdown }: Answer) => breakdown.reduce((sum, line) => sum + micros(line.amount), 0);
 
+const longPrompt = {
+  long_prompt: 100,
+  meters: [
+    { name: 'input_tokens', rate: 1, long_rate: 2 },
+    { name: 'cache_read_tokens', rate: 0.1 },
+    { name: 'output_tokens', rate: 1, long_rate: 1.5 },
+  ],
+};
+
 const edges = [
+  {
+    name: 'a prompt of just the stated length is not long, whatever the output',
+    price: longPrompt,
+    usage: { input_tokens: 90, cache_read_tokens: 10, output_tokens: 200 },
+    total: 291,
+  },
+  {
+    name: 'a long prompt reprices each meter that has a long rate',
+    price: longPrompt,
+    usage: { input_tokens: 91, cache_read_tokens: 10, output_tokens: 200 },
+    total: 483,
+  },
+  {
+    name: 'a prompt whose length is no number',
+    price: longPrompt,
+    usage: { input_tokens: 'many' },
+    code: 'invalid_request',
+  },
   { name: 'an empty rule is free', price: {}, usage: {}, total: 0 },
   {
     name: 'an omitted rate meter counts as 0',

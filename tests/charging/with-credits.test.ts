@@ -11,6 +11,7 @@ import { startClock } from '../support/clock.ts';
 import { addOperation, auditAndStop, funds, give, spend } from '../support/credits.ts';
 import { startTestStack, type TestStack } from '../support/stack.ts';
 import { signUp, type TestUser } from '../support/users.ts';
+import { openApiDocument } from '@/lib/openapi/document';
 
 let stack: TestStack;
 let operation: string;
@@ -237,4 +238,33 @@ describe('refusals', () => {
     expect(reply.headers.has('x-credits-charged')).toBe(false);
     await expect.poll(() => funds(stack, user)).toEqual({ balance: 25, held: 5 });
   });
+});
+
+test('the operation can depend on the input, and the route is still in the OpenAPI document', async () => {
+  const keys = {
+    small: await addOperation(stack, { base: 1 }),
+    large: await addOperation(stack, { base: 7 }),
+  };
+  const route = withCredits(
+    { operation: ({ size }) => keys[size], input: z.object({ size: z.enum(['small', 'large']) }) },
+    done,
+  );
+  const headers = {
+    authorization: `Bearer ${(await signUp(stack)).token}`,
+    'content-type': 'application/json',
+  };
+  const charged = [];
+  for (const size of ['small', 'large']) {
+    const request = new Request(stack.env.SITE_URL, {
+      method: 'POST',
+      headers,
+      body: JSON.stringify({ size }),
+    });
+    charged.push((await route(request, { params: Promise.resolve({}) })).headers.get('x-credits-charged'));
+  }
+  expect(charged).toEqual(['1', '7']);
+
+  const { paths } = openApiDocument([{ path: '/api/v1/draw', method: 'post', spec: route.spec }]);
+  expect(paths['/api/v1/draw'].post.description).toContain('depends on the request');
+  expect(JSON.stringify(paths)).toContain('X-Credits-Charged');
 });

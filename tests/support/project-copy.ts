@@ -30,6 +30,7 @@ const copied = [
   'package-lock.json',
   'dev/database',
   'dev/main.ts',
+  'dev/model',
   'dev/stack',
   'dev/stripe',
   'lib',

@@ -16,8 +16,3 @@ export function worstCase(messages: Message[]): Quantities {
     output_tokens: MAX_OUTPUT_TOKENS,
   };
 }
-
-/** A provider counts tokens only at the end of an answer. For one that was cut off, four bytes make a token. */
-export function estimateTokens(text: string): number {
-  return Math.ceil(bytesOf(text) / 4);
-}

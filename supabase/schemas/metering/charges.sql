@@ -41,13 +41,15 @@ end $$;
 
 -- Prices one metered request, counts it against the rate limits, and accepts or refuses it.
 -- Each check stands behind a cheap condition, so that a plain request skips the call.
+-- `p_is_step` is for one of several holds of a request that public.admit_request has counted.
 create function private.admit(
   p_wallet private.wallet,
   p_offer private.offer,
   p_usage jsonb,
   p_user_id uuid,
   p_api_key_id uuid,
-  p_is_hold boolean
+  p_is_hold boolean,
+  p_is_step boolean default false
 )
 returns private.verdict
 language plpgsql set search_path = ''
@@ -87,10 +89,13 @@ begin
     perform private.lock_counters(p_offer.quota_owner_id);
   end if;
 
-  v_rate := private.count_requests(
-    p_wallet.id, p_offer.entitlements, p_api_key_id, p_wallet.now,
-    case when p_user_id <> p_wallet.id then private.rate_owner(p_wallet.id, p_user_id) end
-  );
+  v_rate := case
+    when p_is_step then '{}'
+    else private.count_requests(
+      p_wallet.id, p_offer.entitlements, p_api_key_id, p_wallet.now,
+      case when p_user_id <> p_wallet.id then private.rate_owner(p_wallet.id, p_user_id) end
+    )
+  end;
   if v_rate ? 'code' then
     v_refusal := v_rate;
   elsif p_offer.quota is not null then
@@ -188,6 +193,28 @@ begin
 end $$;
 call private.allow('public.charge_operation', 'service_role');
 
+-- Refuses an idempotency key whose work is running or was charged. One whose attempt cost nothing is freed.
+create function private.rerun_refusal(p_wallet private.wallet, p_key text)
+returns jsonb
+language plpgsql set search_path = ''
+as $$
+begin
+  if p_wallet.is_key_used is not true then
+    return null;
+  end if;
+
+  update public.credit_holds
+  set idempotency_key = null
+  where account_id = p_wallet.id
+    and idempotency_key = p_key
+    and status in ('released', 'expired');
+
+  return case
+    when not found then
+      private.refusal('duplicate_request', 'A request with this idempotency key is running, or has been charged.')
+  end;
+end $$;
+
 -- Prices an operation's expected usage and opens a hold for it.
 -- `p_runs_work` is for a caller that runs work on every success, and so must never get a replay: a key that is
 -- running or was charged gives `duplicate_request`, and one whose attempt cost nothing starts afresh.
@@ -239,21 +266,12 @@ begin
       end;
     end if;
 
-    v_answer := private.spender_refusal(v_wallet, p_user_id, p_api_key_id);
+    v_answer := coalesce(
+      private.spender_refusal(v_wallet, p_user_id, p_api_key_id),
+      private.rerun_refusal(v_wallet, p_idempotency_key)
+    );
     if v_answer is not null then
       return v_answer;
-    end if;
-
-    update public.credit_holds
-    set idempotency_key = null
-    where account_id = p_account_id
-      and idempotency_key = p_idempotency_key
-      and status in ('released', 'expired');
-    if not found then
-      return private.refusal(
-        'duplicate_request',
-        'A request with this idempotency key is running, or has been charged.'
-      );
     end if;
   end if;
 

@@ -1,34 +1,40 @@
 -- The catalogue of packs, operations, plans and milestones, as customers and admins read it.
 
--- What a small use of an operation costs: one block of each rate meter, and the lowest tier of the others.
-create function private.sample_cost(p_rule jsonb)
+-- What one use of an operation costs: its typical usage, if the rule can price that. Otherwise it is one block of each
+-- rate meter, and the lowest tier of the others.
+create function private.sample_cost(p_rule jsonb, p_typical_usage jsonb)
 returns numeric
 language plpgsql set search_path = ''
 as $$
 declare
-  v_quote jsonb := private.quote(
-    jsonb_build_object('rule', p_rule),
-    (
-      select jsonb_object_agg(m ->> 'name', case when m ? 'tiers' then '0' else coalesce(m -> 'per', '1') end)
-      from jsonb_array_elements(p_rule -> 'meters') m
-    )
+  v_terms jsonb := jsonb_build_object('rule', p_rule);
+  v_total numeric := coalesce(
+    case when p_typical_usage is not null then private.quote(v_terms, p_typical_usage, false) -> 'total' end,
+    private.quote(
+      v_terms,
+      (
+        select jsonb_object_agg(m ->> 'name', case when m ? 'tiers' then '0' else coalesce(m -> 'per', '1') end)
+        from jsonb_array_elements(p_rule -> 'meters') m
+      ),
+      false
+    ) -> 'total'
   );
 begin
   -- One rule that is too expensive to quote must not give the whole catalogue an HTTP error status.
   perform set_config('response.status', '', true);
 
-  return v_quote -> 'total';
+  return v_total;
 end $$;
 
--- Returns everything on sale. A pack's `buys` says how many small uses of each operation it pays for.
+-- Returns everything on sale. A pack's `buys` says how many uses of each operation it pays for.
 create function public.get_catalogue()
 returns jsonb
 language sql security definer set search_path = ''
 as $$
   with operations as (
     select
-      key, name, description, price, required_entitlement, visitor_quota,
-      private.sample_cost(price) as sample_cost
+      key, name, description, price, required_entitlement, visitor_quota, typical_usage,
+      private.sample_cost(price, typical_usage) as sample_cost
     from public.operations
     where not archived
   ),

@@ -41,6 +41,7 @@ begin
     p_id::text,
     p_values,
     array['name', 'description', 'price', 'required_entitlement', 'visitor_quota', 'hold_seconds', 'archived']
+      || array['typical_usage']
       || case when p_id is null then array['key'] end
   );
   if v_answer ->> 'ok' = 'false' or p_provider_price is null then
@@ -60,7 +61,7 @@ begin
   set price = excluded.price;
 
   -- Checked after the insert, whose trigger has already rejected a malformed rule.
-  if p_provider_price - 'base' - 'meters' <> '{}'
+  if p_provider_price - 'base' - 'meters' - 'long_prompt' <> '{}'
     or p_provider_price @? '$.meters[*].tiers'
     or not private.meter_names(p_provider_price) <@ private.meter_names(v_operation.price)
   then

@@ -32,6 +32,32 @@ begin
   return null;
 end $$;
 
+-- The meters that add up to a prompt's length.
+create function private.prompt_meters()
+returns text[]
+language sql immutable set search_path = ''
+as $$
+  select '{input_tokens, cache_read_tokens, cache_write_tokens}'::text[]
+$$;
+
+-- A rule's meters, each at its `long_rate` if the prompt has more tokens than the rule's `long_prompt`.
+create function private.meters_for(p_rule jsonb, p_usage jsonb)
+returns jsonb
+language sql immutable set search_path = ''
+as $$
+  select case
+    when (
+      select sum((p_usage -> name)::numeric)
+      from unnest(private.prompt_meters()) name
+      where jsonb_typeof(p_usage -> name) = 'number'
+    ) > (p_rule -> 'long_prompt')::numeric then (
+      select jsonb_agg(meter || jsonb_strip_nulls(jsonb_build_object('rate', meter -> 'long_rate')) order by place)
+      from jsonb_array_elements(p_rule -> 'meters') with ordinality m (meter, place)
+    )
+    else p_rule -> 'meters'
+  end
+$$;
+
 -- A breakdown line for the step from one running total to the next.
 -- Both totals are rounded, so the lines always add up.
 create function private.quote_line(
@@ -71,7 +97,10 @@ declare
   v_total numeric := coalesce((v_rule -> 'base')::numeric, 0);
   v_lines jsonb;
   v_step numeric(60, 30);
-  v_meters jsonb := v_rule -> 'meters';
+  v_meters jsonb := case
+    when v_rule ? 'long_prompt' then private.meters_for(v_rule, v_usage)
+    else v_rule -> 'meters'
+  end;
   v_meter jsonb;
   v_name text;
   v_quantity numeric;
@@ -179,7 +208,7 @@ language sql immutable set search_path = ''
 as $$
   select coalesce((p_rule -> 'base')::numeric, 0)
     + coalesce(sum(private.meter_cost(meter, (p_usage -> (meter ->> 'name'))::numeric)), 0)
-  from jsonb_array_elements(p_rule -> 'meters') meter
+  from jsonb_array_elements(private.meters_for(p_rule, p_usage)) meter
 $$;
 
 -- Records what a charge cost the store, if its operation has a provider's price.

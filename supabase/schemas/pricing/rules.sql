@@ -79,7 +79,10 @@ begin
     return private.shape_problem(
       v_what,
       p_meter,
-      '{"name": "name!", "rate": "quantity!", "per": "positive", "whole": "boolean", "included": "quantity"}'
+      '{
+        "name": "name!", "rate": "quantity!", "per": "positive", "whole": "boolean", "included": "quantity",
+        "long_rate": "quantity"
+      }'
     );
   end if;
 
@@ -126,7 +129,10 @@ declare
   v_problem text := private.shape_problem(
     'The price',
     p_rule,
-    '{"base": "credits", "meters": "array", "bulk": "object", "round": "object", "minimum": "credits"}'
+    '{
+      "base": "credits", "meters": "array", "long_prompt": "quantity", "bulk": "object", "round": "object",
+      "minimum": "credits"
+    }'
   );
 begin
   if v_problem is not null then
@@ -145,6 +151,12 @@ begin
       having count(*) > 1
       limit 1
     ),
+    case
+      when p_rule ? 'long_prompt' <> p_rule @? '$.meters[*].long_rate'
+        then 'Give both the length of a long prompt and a long-prompt rate, or neither.'
+      when p_rule ? 'long_prompt' and not private.meter_names(p_rule) && private.prompt_meters()
+        then 'A long-prompt rate needs the meter input_tokens, cache_read_tokens or cache_write_tokens.'
+    end,
     case
       when p_rule ? 'bulk' then private.shape_problem(
         'The bulk discount',
@@ -183,3 +195,24 @@ create trigger check_price before insert or update on public.operations
 
 create trigger check_price before insert or update on private.provider_prices
   for each row execute function private.check_price('provider_price');
+
+-- Rejects a typical usage that the operation's rule cannot price. A later change of the rule is never refused for it.
+create function private.check_typical_usage()
+returns trigger
+language plpgsql security definer set search_path = ''
+as $$
+declare
+  v_problem text := case
+    when not private.is_small(new.typical_usage) then 'The usage is too large.'
+    else private.quote(jsonb_build_object('rule', new.price), new.typical_usage, false) ->> 'message'
+  end;
+begin
+  if v_problem is not null then
+    perform private.reject('typical_usage', v_problem);
+  end if;
+
+  return new;
+end $$;
+
+create trigger check_typical_usage before insert or update of typical_usage on public.operations
+  for each row when (new.typical_usage is not null) execute function private.check_typical_usage();

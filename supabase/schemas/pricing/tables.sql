@@ -3,7 +3,7 @@
 -- Something that the app charges for, with its price rule.
 create table public.operations (
   id uuid not null unique default gen_random_uuid(),
-  key text primary key check (key ~ '^[A-Za-z0-9][A-Za-z0-9_.:/-]{0,99}$'),
+  key text primary key check (key ~ '^[A-Za-z0-9][A-Za-z0-9_.:/@-]{0,99}$'),
   name text not null check (length(name) between 1 and 80),
   description text not null default '' check (length(description) <= 200),
   price jsonb not null default '{}',
@@ -11,11 +11,13 @@ create table public.operations (
   -- Free uses a day for each visitor who is not signed in.
   visitor_quota integer not null default 0 check (visitor_quota >= 0),
   hold_seconds integer not null default 900 check (hold_seconds between 1 and 604800),
-  archived boolean not null default false
+  archived boolean not null default false,
+  -- Quantities by meter. The pricing page says how many such uses a pack buys.
+  typical_usage jsonb
 );
 comment on constraint operations_pkey on public.operations is 'Another operation has this key.';
 comment on constraint operations_key_check on public.operations is
-  'A key has up to 100 letters, digits, dots, dashes, underscores, colons and slashes, like image.resize.';
+  'A key has up to 100 letters, digits, dots, dashes, underscores, colons, slashes and @, like image.resize.';
 comment on constraint operations_required_entitlement_check on public.operations is
   'An entitlement has a name like api_access: small letters, digits and underscores.';
 call private.protect('public.operations');

@@ -46,6 +46,13 @@ async function keepClockFrozen({ superuser }: Database): Promise<void> {
       execute function extensions.freeze_again()`);
 }
 
+/** The released answers that were wrong: a chat message counted as 5 credits, and a typical one costs 2. */
+function correct({ get_catalogue: { visitor } }: Awaited<ReturnType<typeof record>>['answers']): void {
+  visitor.operations.find(({ key }) => key === 'chat.message').sample_cost = 2;
+  for (const { buys } of visitor.packs)
+    buys.find(({ operation }) => operation === 'chat.message').count *= 2.5;
+}
+
 beforeAll(async () => {
   scratch = cleanup.use(await openScratch());
   const released = await scratch.empty();
@@ -57,6 +64,7 @@ beforeAll(async () => {
 
   upgraded = await scratch.copy(released);
   await keepClockFrozen(upgraded);
+  correct(before.answers);
   await push(upgraded.url, readMigrations());
   after = await record(await scratch.copy(upgraded));
 });

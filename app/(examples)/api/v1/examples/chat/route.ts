@@ -1,17 +1,16 @@
+import { streamText } from 'ai';
 import { z } from 'zod';
-import { chatSettings, HOW_TO_SET_UP } from '@/app/(examples)/_chat/settings';
-import { streamAnswer } from '@/app/(examples)/_chat/stream-answer';
-import { worstCase } from '@/app/(examples)/_chat/tokens';
-import { withCredits } from '@/lib/credits/with-credits';
+import { chatModel } from '@/app/(examples)/_chat/settings';
+import { asPlainText } from '@/app/(examples)/_chat/stream-answer';
+import { MAX_OUTPUT_TOKENS, worstCase } from '@/app/(examples)/_chat/tokens';
+import { withAiCredits } from '@/lib/ai/with-ai-credits';
 import { requiredText } from '@/lib/http/fields';
-import { Refusal } from '@/lib/http/refusal';
 
 const message = z.object({ role: z.enum(['user', 'assistant']), content: requiredText(8000) });
 
-export const POST = withCredits(
+export const POST = withAiCredits(
   {
     summary: 'Stream a chat answer as plain text',
-    operation: 'chat.message',
     input: z.object({
       messages: z
         .array(message)
@@ -19,12 +18,21 @@ export const POST = withCredits(
         .max(40)
         .meta({ examples: [[{ role: 'user', content: 'Hello' }]] }),
     }),
-    usage: ({ messages }) => worstCase(messages),
   },
-  ({ input, request, defer }) => {
-    const settings = chatSettings();
-    if (!settings) throw new Refusal('unavailable', HOW_TO_SET_UP);
-    return streamAnswer(settings, input.messages, defer(), request.signal);
+  ({ input: { messages }, metered, charge }) => {
+    const { stream } = streamText({
+      // One price whatever the model, and the bound that the Send button shows.
+      model: metered(chatModel(), {
+        operation: 'chat.message',
+        inputTokens: worstCase(messages).input_tokens,
+      }),
+      messages,
+      maxOutputTokens: MAX_OUTPUT_TOKENS,
+      maxRetries: 0,
+      // The error also comes down the stream, where it is dealt with.
+      onError: () => undefined,
+    });
+    return asPlainText(stream, charge);
   },
 );
 export * from '@/lib/http/other-methods';

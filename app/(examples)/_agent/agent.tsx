@@ -1,0 +1,99 @@
+'use client';
+
+import { getToolName, isToolUIPart } from 'ai';
+import clsx from 'clsx';
+import { useState, type FormEvent, type ReactNode } from 'react';
+import { AnswerCost } from '@/components/ai/answer-cost';
+import { useMeteredChat } from '@/components/ai/use-metered-chat';
+import { Button } from '@/components/ui/button';
+import { SelectField, TextField } from '@/components/ui/fields';
+import { Notice } from '@/components/ui/notice';
+import type { MeteredMessage } from '@/lib/ai/schemas';
+import type { OfferedModel } from './models';
+
+export function Agent({ models }: { models: OfferedModel[] }): ReactNode {
+  const { messages, sendMessage, regenerate, stop, status, refusal } =
+    useMeteredChat('/api/v1/examples/agent');
+  const [model, setModel] = useState(models[0]?.id);
+  const [draft, setDraft] = useState('');
+  const isBusy = status === 'submitted' || status === 'streaming';
+
+  function send(event: FormEvent): void {
+    event.preventDefault();
+    if (isBusy || !draft.trim()) return;
+    void sendMessage({ text: draft }, { body: { model } });
+    setDraft('');
+  }
+
+  const retry = (
+    <Button small onClick={() => void regenerate({ body: { model } })}>
+      Try again
+    </Button>
+  );
+  return (
+    <form aria-label="Agent" className="grid gap-4" onSubmit={send}>
+      <div role="log" aria-label="Conversation with the agent" className="grid gap-3 empty:hidden">
+        {messages.map((message, index) => (
+          <Message key={message.id} message={message} hasEnded={!isBusy || index < messages.length - 1} />
+        ))}
+      </div>
+      {refusal && (
+        <Notice tone={refusal.status === 402 ? 'warn' : 'bad'} action={retry}>
+          {refusal.message}
+        </Notice>
+      )}
+      <div className="grid gap-4 sm:grid-cols-[12rem_1fr]">
+        <SelectField
+          label="Model"
+          options={models.map(({ id, name }) => [id, name])}
+          value={model}
+          onChange={({ target }) => setModel(target.value)}
+        />
+        <TextField
+          label="Question"
+          placeholder="What time is it in Asia/Tokyo?"
+          value={draft}
+          onChange={({ target }) => setDraft(target.value)}
+          autoComplete="off"
+        />
+      </div>
+      {isBusy ? (
+        <Button key="stop" className="justify-self-start" onClick={() => void stop()}>
+          Stop
+        </Button>
+      ) : (
+        <Button type="submit" variant="primary" className="justify-self-start" disabled={!draft.trim()}>
+          Ask
+        </Button>
+      )}
+    </form>
+  );
+}
+
+function Message({ message, hasEnded }: { message: MeteredMessage; hasEnded: boolean }): ReactNode {
+  const isOwn = message.role === 'user';
+  return (
+    <div className={clsx('grid max-w-[85%] gap-1', isOwn ? 'justify-self-end' : 'justify-self-start')}>
+      {message.parts.map((part, index) => {
+        if (isToolUIPart(part)) {
+          return (
+            <p key={index} className="text-xs text-muted">
+              Used the tool <span className="font-mono">{getToolName(part)}</span>
+            </p>
+          );
+        }
+        if (part.type !== 'text' && part.type !== 'reasoning') return null;
+        const look = part.type === 'reasoning' ? 'text-muted italic' : isOwn ? 'bg-accent/10' : 'bg-subtle';
+        return (
+          <p
+            key={index}
+            className={clsx('rounded-lg px-3 py-2 wrap-anywhere whitespace-pre-wrap empty:hidden', look)}
+          >
+            {part.text}
+          </p>
+        );
+      })}
+      {hasEnded && <AnswerCost message={message} />}
+    </div>
+  );
+}

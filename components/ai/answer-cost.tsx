@@ -1,0 +1,31 @@
+'use client';
+
+import { useQuery } from '@tanstack/react-query';
+import { use, type ReactNode } from 'react';
+import { ViewerContext } from '@/components/ui/viewer';
+import type { MeteredMessage } from '@/lib/ai/schemas';
+import type { Hold } from '@/lib/credits/schemas';
+import { formatCredits } from '@/lib/format/numbers';
+import { api } from '@/lib/http/browser';
+
+/** What an answer cost. Show it once the answer has ended. */
+export function AnswerCost({ message }: { message: MeteredMessage }): ReactNode {
+  const { accountId } = use(ViewerContext);
+  const cost = message.metadata?.credits;
+  // A stream that was stopped never says what its last call cost.
+  const { data: last } = useQuery({
+    queryKey: ['hold', cost?.hold_id],
+    queryFn: () => api<Hold>(`/holds/${cost?.hold_id}`, { accountId }),
+    enabled: Boolean(cost?.hold_id),
+    staleTime: Infinity,
+    refetchInterval: ({ state }) => state.data?.status === 'open' && 1000,
+  });
+  if (!cost || (cost.hold_id && (!last || last.status === 'open'))) return null;
+
+  return (
+    <p className="text-xs text-muted tabular-nums">
+      Cost: {formatCredits(cost.charged + (cost.hold_id ? (last?.charged ?? 0) : 0))}
+      {cost.cut_short && <span className="text-warn">. Cut short, because your credits ran out.</span>}
+    </p>
+  );
+}

@@ -1,0 +1,120 @@
+// A stand-in for an OpenAI-compatible chat endpoint. Four bytes make a token.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { z } from 'zod';
+import { scriptFor, type Script } from './script.ts';
+
+const chatRequest = z.object({
+  model: z.string(),
+  messages: z.array(z.object({ role: z.string(), content: z.unknown().optional() })).min(1),
+  tools: z.array(z.object({ function: z.looseObject({ name: z.string() }) })).optional(),
+  max_tokens: z.int().positive().optional(),
+  max_completion_tokens: z.int().positive().optional(),
+  stream: z.boolean().optional(),
+  stream_options: z.object({ include_usage: z.boolean() }).optional(),
+});
+type ChatRequest = z.output<typeof chatRequest>;
+
+interface Answer extends Script {
+  finish_reason: string;
+  tool_calls?: object[];
+  usage: object;
+}
+
+const tokensOf = (text: string): number => Math.ceil(Buffer.byteLength(text) / 4);
+const failure = (status: number, message: string): Response =>
+  Response.json({ error: { message } }, { status });
+
+export async function serveModel(request: Request): Promise<Response> {
+  if (request.method !== 'POST' || !request.url.endsWith('/v1/chat/completions'))
+    return failure(404, 'This is the sandbox model, a stand-in. It answers POST /v1/chat/completions.');
+  const { data: chat, error } = chatRequest.safeParse(await request.json().catch(() => null));
+  if (!chat) return failure(400, z.prettifyError(error));
+  if (chat.max_tokens && /^(o\d|gpt-5)/.test(chat.model))
+    return failure(400, 'A reasoning model takes max_completion_tokens, and not max_tokens.');
+
+  const answer = answerTo(chat);
+  if (answer.fault === 'fail' || (answer.fault && !chat.stream))
+    return failure(500, 'The sandbox was told to fail.');
+  if (chat.stream) return stream(chunksOf(answer, chat.stream_options?.include_usage), answer.fault);
+  const { text: content, reasoning: reasoning_content, tool_calls, finish_reason, usage } = answer;
+  const message = { role: 'assistant', content, reasoning_content, tool_calls };
+  return Response.json({ model: chat.model, choices: [{ index: 0, message, finish_reason }], usage });
+}
+
+function textOf(content: unknown): string {
+  const parts = z.array(z.object({ text: z.string().catch('') })).safeParse(content).data;
+  return typeof content === 'string' ? content : (parts?.map(({ text }) => text).join(' ') ?? '');
+}
+
+function answerTo({ model, messages, tools, max_tokens, max_completion_tokens }: ChatRequest): Answer {
+  const asked = messages.findLastIndex(({ role }) => role === 'user');
+  const script = scriptFor({
+    model,
+    question: textOf(messages[asked]?.content),
+    tool: tools?.[0]?.function.name,
+    toolResults: messages
+      .slice(asked)
+      .flatMap(({ role, content }) => (role === 'tool' ? textOf(content) : [])),
+  });
+
+  const limit = max_completion_tokens ?? max_tokens ?? 16_384;
+  const reasoning = script.reasoning.slice(0, limit * 4);
+  const text = script.text.slice(0, limit * 4 - reasoning.length);
+  const wanted =
+    script.counts?.output ?? tokensOf(script.reasoning + script.text + (script.toolCall?.arguments ?? ''));
+  const { uncached = tokensOf(JSON.stringify([messages, tools])), cached = 0 } = script.counts ?? {};
+  const output = Math.min(wanted, limit);
+  const toolCall = wanted <= limit && script.toolCall;
+  return {
+    ...script,
+    reasoning,
+    text,
+    finish_reason: wanted > limit ? 'length' : toolCall ? 'tool_calls' : 'stop',
+    tool_calls: toolCall
+      ? [{ index: 0, id: `call_${crypto.randomUUID()}`, type: 'function', function: toolCall }]
+      : undefined,
+    usage: {
+      prompt_tokens: uncached + cached,
+      completion_tokens: output,
+      total_tokens: uncached + cached + output,
+      prompt_tokens_details: { cached_tokens: cached },
+      completion_tokens_details: { reasoning_tokens: Math.min(tokensOf(reasoning), output) },
+    },
+  };
+}
+
+function chunksOf(
+  { reasoning, text, tool_calls, finish_reason, usage, fault }: Answer,
+  withUsage?: boolean,
+): object[] {
+  const pieces = (whole: string): string[] =>
+    whole.match(new RegExp(`.{1,${whole.length > 2000 ? 400 : 16}}`, 'gsu')) ?? [];
+  const deltas = [
+    ...pieces(reasoning).map((reasoning_content) => ({ reasoning_content })),
+    ...pieces(text).map((content) => ({ content })),
+    ...(tool_calls && !fault ? [{ tool_calls }] : []),
+  ].map((delta) => ({ choices: [{ index: 0, delta }] }));
+  if (fault)
+    return fault === 'error' ? [...deltas, { error: { message: 'The sandbox was told to fail.' } }] : deltas;
+  return [
+    ...deltas,
+    { choices: [{ index: 0, delta: {}, finish_reason }] },
+    ...(withUsage ? [{ choices: [], usage }] : []),
+  ];
+}
+
+function stream(chunks: object[], fault: Script['fault']): Response {
+  const body = new ReadableStream<string>({
+    async pull(out) {
+      await sleep(20);
+      const chunk = chunks.shift();
+      if (chunk) return out.enqueue(`data: ${JSON.stringify(chunk)}\n\n`);
+      if (fault === 'stall') return new Promise(() => undefined);
+      if (fault !== 'drop') out.enqueue('data: [DONE]\n\n');
+      out.close();
+    },
+  });
+  return new Response(body.pipeThrough(new TextEncoderStream()), {
+    headers: { 'Content-Type': 'text/event-stream' },
+  });
+}

@@ -1,0 +1,90 @@
+import type { LanguageModelV4GenerateResult } from '@ai-sdk/provider';
+import type { Bill, CallHold, CallSize } from './bill';
+import { reportedTokens, Tally } from './tokens';
+
+type Ending = Pick<LanguageModelV4GenerateResult, 'usage' | 'finishReason'>;
+
+/** One call of a model, from its hold to whichever way it ends. */
+export class ModelCall {
+  /** Ends the provider's work: on Stop, on a time-out, and before the hold would run out. */
+  readonly signal: AbortSignal;
+  readonly tally: Tally;
+  readonly hold: CallHold;
+
+  private readonly bill: Bill;
+  private readonly size: CallSize;
+  private readonly stopper = new AbortController();
+  private readonly timer: NodeJS.Timeout;
+
+  private constructor(
+    bill: Bill,
+    hold: CallHold,
+    size: CallSize,
+    promptEstimate: number,
+    stops: AbortSignal,
+  ) {
+    this.bill = bill;
+    this.hold = hold;
+    this.size = size;
+    this.tally = new Tally(promptEstimate);
+    this.signal = AbortSignal.any([stops, this.stopper.signal]);
+    const tooLong = (): void =>
+      this.stopper.abort(new DOMException('The call took too long.', 'TimeoutError'));
+    this.timer = setTimeout(tooLong, hold.seconds * 950);
+  }
+
+  static async start(
+    bill: Bill,
+    size: CallSize,
+    promptEstimate: number,
+    signals: (AbortSignal | undefined)[],
+  ): Promise<ModelCall> {
+    const stops = AbortSignal.any(signals.filter((signal) => signal !== undefined));
+    stops.throwIfAborted();
+    const hold = await bill.hold(size);
+    if (stops.aborted) await hold.close(null);
+    stops.throwIfAborted();
+    return new ModelCall(bill, hold, size, Math.min(promptEstimate, size.inputTokens), stops);
+  }
+
+  get hasTimedOut(): boolean {
+    return this.signal.reason instanceof DOMException && this.signal.reason.name === 'TimeoutError';
+  }
+
+  stop(): void {
+    this.stopper.abort();
+  }
+
+  /** Runs the request to the provider, and closes the hold if that throws. */
+  async send<Result>(request: () => PromiseLike<Result>): Promise<Result> {
+    try {
+      return await request();
+    } catch (error) {
+      await this.breakOff();
+      throw error;
+    }
+  }
+
+  /** A prompt can make an answer end badly, say with a malformed tool call. Once written and counted, it is no failure. */
+  isFailure({ usage, finishReason: { unified } }: Ending): boolean {
+    const wasCounted = this.tally.hasDelivered && Boolean(usage.outputTokens.total);
+    return unified === 'interrupted' || (unified === 'error' && !wasCounted);
+  }
+
+  /** The provider has finished: its counts are charged. */
+  finish({ usage, finishReason }: Ending): Promise<void> {
+    clearTimeout(this.timer);
+    const tokens = reportedTokens(usage, this.tally.estimate(this.hold.outputTokens));
+    this.bill.reasoningTokens += usage.outputTokens.reasoning ?? 0;
+    if (finishReason.unified === 'length' && this.hold.outputTokens < this.size.outputTokens)
+      this.bill.cutShort = true;
+    return this.hold.close(tokens);
+  }
+
+  /** It has not finished. If we stopped it, its prompt and what it delivered are charged. If it failed, nothing is. */
+  breakOff(): Promise<void> {
+    clearTimeout(this.timer);
+    const wasStopped = this.signal.aborted && (this.tally.hasDelivered || !this.hasTimedOut);
+    return this.hold.close(wasStopped ? this.tally.estimate(this.hold.outputTokens) : null);
+  }
+}

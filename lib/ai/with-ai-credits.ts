@@ -1,0 +1,138 @@
+import 'server-only';
+import type { TextStreamPart, ToolSet } from 'ai';
+import { after } from 'next/server';
+import type { z } from 'zod';
+import { customerKey } from '@/lib/credits/keys';
+import { chargeHeaders } from '@/lib/credits/with-credits';
+import { actionHandler, type Action } from '@/lib/http/action';
+import { authorize } from '@/lib/http/caller';
+import { parseInput } from '@/lib/http/input';
+import {
+  credentialsOf,
+  handler,
+  readInput,
+  toResponse,
+  withHeaders,
+  type RouteHandler,
+  type RouteSpec,
+} from '@/lib/http/route';
+import type { Entitlements } from '@/lib/pricing/schemas';
+import { Bill, type AiCharge, type Payer } from './bill';
+import { explain } from './errors';
+import { meteredFor, type Metered } from './metered';
+import { respond, type RespondOptions } from './respond';
+
+export interface AiContext {
+  metered: Metered;
+  userId: string | null;
+  accountId: string;
+  entitlements: Entitlements;
+  /** What the calls so far have come to. */
+  charge(): AiCharge;
+}
+
+interface Streamed<Tools extends ToolSet> {
+  stream: ReadableStream<TextStreamPart<Tools>>;
+}
+
+interface RouteContext<Input> extends AiContext {
+  input: Input;
+  request: Request;
+  /** Does what returning a `streamText` result does, with options such as `originalMessages` and `onEnd`. */
+  respond<Tools extends ToolSet>(result: Streamed<Tools>, options?: RespondOptions): Promise<Response>;
+}
+
+/**
+ * A route that charges for each call of a `metered` model. Return the result of `streamText`, for `useChat`; that of
+ * `generateText`, for `{text}`; any other value, for JSON; or a Response.
+ */
+export function withAiCredits<Input extends z.ZodType>(
+  options: { input: Input } & Pick<RouteSpec, 'summary' | 'output' | 'uploadBytes'>,
+  work: (context: RouteContext<z.output<Input>>) => unknown,
+): RouteHandler {
+  return handler(
+    async (request, routeContext) => {
+      const caller = await authorize('spend', { ...credentialsOf(request), checkOrigin: true });
+      const bill = new Bill(caller, customerKey(request.headers.get('idempotency-key')));
+      const input = await readInput(request, routeContext, options.input, options.uploadBytes);
+      if (request.signal.aborted) bill.departure.abort();
+      request.signal.addEventListener('abort', () => bill.departure.abort());
+
+      const response = await run(bill, caller, async (context) => {
+        const send: RouteContext<Input>['respond'] = (result, more) =>
+          respond(result.stream as Streamed<ToolSet>['stream'], bill, more);
+        const result = await work({ ...context, input, request, respond: send });
+        if (has(result, 'textStream')) return send(result as Streamed<ToolSet>);
+        // The whole result has the request to the provider in it, system prompt and all.
+        return toResponse(has(result, 'finalStep') ? { text: (result as { text: string }).text } : result);
+      });
+
+      const { charged, ...charge } = bill.charge();
+      return withHeaders(response, {
+        ...chargeHeaders({ ...charge, charged: charge.held === undefined ? charged : undefined }),
+        ...(charge.cutShort && { 'X-Credits-Cut-Short': 'true' }),
+      });
+    },
+    { ...options, access: 'spend', operation: true },
+  );
+}
+
+/** The same for a server action. An `idempotency_key` in its input does what the header does for a route. */
+export function withAiCreditsAction<Input extends z.ZodType, Result>(
+  options: { input: Input },
+  work: (context: AiContext & { input: z.output<Input> }) => Result | Promise<Result>,
+): Action<{ result: Result; charge: AiCharge }> {
+  return actionHandler(
+    async ({ idempotency_key, ...fields }, credentials) => {
+      const caller = await authorize('spend', credentials);
+      const bill = new Bill(caller, customerKey(idempotency_key));
+      const input = parseInput(options.input, fields);
+      const result = await run(bill, caller, async (context) => work({ ...context, input }));
+      return { result, charge: bill.charge() };
+    },
+    { ...options, access: 'spend', operation: true },
+  );
+}
+
+/** The same for a background job, which says who pays. It returns once every hold is closed, and throws refusals. */
+export async function runWithAiCredits<Result>(
+  { idempotencyKey = `job:${crypto.randomUUID()}`, ...payer }: Payer & { idempotencyKey?: string },
+  work: (context: AiContext) => Result | PromiseLike<Result>,
+): Promise<{ result: Result; charge: AiCharge }> {
+  const bill = new Bill(payer, idempotencyKey);
+  const result = await run(bill, payer, work).finally(() => bill.settled());
+  return { result, charge: bill.charge() };
+}
+
+async function run<Result>(
+  bill: Bill,
+  { accountId, userId = null }: Payer,
+  work: (context: AiContext) => Result | PromiseLike<Result>,
+): Promise<Result> {
+  await bill.admit();
+  try {
+    // Keeps a serverless function alive until its holds are closed, even once the client has gone.
+    after(() => bill.settled());
+  } catch {
+    // Not in a request.
+  }
+
+  const { entitlements } = bill;
+  try {
+    return await work({
+      metered: meteredFor(bill),
+      accountId,
+      userId,
+      entitlements,
+      charge: () => bill.charge(),
+    });
+  } catch (error) {
+    // Nobody will read a stream that the work had started.
+    const explained = explain(error, bill);
+    bill.departure.abort();
+    throw explained;
+  }
+}
+
+const has = (value: unknown, key: string): boolean =>
+  typeof value === 'object' && value !== null && key in value;

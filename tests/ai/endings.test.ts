@@ -1,0 +1,264 @@
+// However a call ends, its hold is closed once. An ordinary answer here has 20 tokens in and 100 out, and costs 1.02.
+import { generateText } from 'ai';
+import { describe, expect, test, vi } from 'vitest';
+import { funds } from '../support/credits.ts';
+import { newAccount, sql, stack } from '../support/database.ts';
+import { WORDS, type Turn } from './stand-in.ts';
+import {
+  agent,
+  customer,
+  holdsOf,
+  job,
+  models,
+  post,
+  providers,
+  readChat,
+  readUpTo,
+  standIn,
+  streaming,
+  usageOf,
+  withModels,
+} from './support.ts';
+
+withModels();
+
+describe.each(providers)('%s', (provider) => {
+  const generate = (account: string, settings = {}) =>
+    job(account, ({ metered }) =>
+      generateText({ model: metered(models[provider]()), prompt: 'Hello', ...settings }),
+    );
+  // Anthropic and Google count the prompt at the start. Otherwise "Hello" makes 2 tokens. The first words make 4.
+  const countsEarly = ['Anthropic', 'Google'].includes(provider);
+  const stopped = countsEarly ? 0.06 : 0.042;
+
+  test.each(['generateText', 'streamText'])(
+    '%s is held first, and settled on each kind of token',
+    async (how) => {
+      const account = await newAccount(1000);
+      const cacheWrite = provider === 'Anthropic' ? 40 : 0;
+      standIn.turns = [{ uncached: 20, cacheRead: 30, cacheWrite, output: 500, reasoningTokens: 300 }];
+      let held: number;
+      standIn.onRequest = async () => ({ held } = await funds(stack, { id: account }));
+
+      const { charge } = await (how === 'generateText'
+        ? generate(account)
+        : job(account, (context) => streaming(provider)(context).text));
+      expect(held).toBeGreaterThan(81.92);
+      expect(await usageOf(account)).toEqual([
+        { input_tokens: 20, cache_read_tokens: 30, cache_write_tokens: cacheWrite, output_tokens: 500 },
+      ]);
+      expect(charge).toMatchObject({ charged: cacheWrite ? 5.073 : 5.023, cutShort: false });
+      expect(await holdsOf(account)).toEqual([charge.charged]);
+    },
+  );
+
+  test('a streamed answer ends with its cost', async () => {
+    const user = await customer();
+    expect(await readChat(await post(user, streaming(provider)))).toEqual({
+      text: WORDS,
+      credits: { charged: 1.02, cut_short: false, hold_id: null },
+    });
+    expect(await funds(stack, user)).toEqual({ balance: 998.98, held: 0 });
+  });
+
+  test.each(['Stop', 'a closed tab'])(
+    '%s ends the provider’s work, and charges what was delivered',
+    async (how) => {
+      const user = await customer();
+      const stop = new AbortController();
+      standIn.turns = [{ ending: 'pause' }];
+      const reader = await readUpTo(await post(user, streaming(provider), { signal: stop.signal }), WORDS);
+      if (how === 'Stop') stop.abort();
+      else void reader.cancel();
+      await expect.poll(() => holdsOf(user)).toEqual([stopped]);
+      await expect.poll(() => standIn.paused.size).toBe(0);
+    },
+  );
+
+  test('the work’s own abortSignal does the same', async () => {
+    const account = await newAccount(1000);
+    const stop = new AbortController();
+    standIn.turns = [{ ending: 'pause' }];
+    await job(account, async (context) => {
+      for await (const part of streaming(provider, { abortSignal: stop.signal })(context).stream)
+        if (part.type === 'text-delta') stop.abort();
+    });
+    expect(await holdsOf(account)).toEqual([stopped]);
+  });
+
+  test('a reader that stalls does not keep the hold open', async () => {
+    const user = await customer();
+    standIn.turns = [{ ending: 'pause' }];
+    await readUpTo(await post(user, streaming(provider)), WORDS);
+    standIn.resume();
+    await expect.poll(() => holdsOf(user)).toEqual([1.02]);
+  });
+
+  test('with finishOnStop, a stopped answer is charged on its real tokens', async () => {
+    const user = await customer();
+    const stop = new AbortController();
+    standIn.turns = [{ ending: 'pause', reasoningTokens: 90 }];
+    const work = streaming(provider, {}, { finishOnStop: true });
+    const reader = await readUpTo(await post(user, work, { signal: stop.signal }), WORDS);
+    stop.abort();
+    void reader.cancel();
+    standIn.resume();
+    await expect.poll(() => holdsOf(user)).toEqual([1.02]);
+  });
+
+  test.each(['error', 'drop', 'cut'] as const)(
+    'a stream that ends by %s is free, and says so',
+    async (ending) => {
+      const user = await customer();
+      standIn.turns = [{ ending }];
+      const { error } = await readChat(await post(user, streaming(provider)));
+      expect(error).toMatchObject({
+        code: 'unavailable',
+        message: expect.not.stringContaining('Overloaded'),
+      });
+      expect(await holdsOf(user)).toEqual(['released']);
+    },
+  );
+
+  test('each of the SDK’s retries has its own hold, and only the one that answers is charged', async () => {
+    const [account, user] = [await newAccount(1000), await customer()];
+    const turns: Turn[] = [{ status: 500 }, { status: 429 }, {}];
+    standIn.turns = [...turns];
+    await generate(account);
+    standIn.turns = [...turns];
+    await readChat(await post(user, streaming(provider)));
+    for (const payer of [account, user]) expect(await holdsOf(payer)).toEqual(['released', 'released', 1.02]);
+  });
+
+  test.each([
+    [500, 503, 'unavailable'],
+    [401, 503, 'unavailable'],
+    [400, 400, 'invalid_request'],
+  ])('a provider’s %i is our %i, and is free', async (status, ours, code) => {
+    const user = await customer();
+    standIn.turns = [{ status }];
+    const response = await post(user, streaming(provider, { maxRetries: 0 }));
+    expect([response.status, (await response.json()).error.code]).toEqual([ours, code]);
+    expect(await holdsOf(user)).toEqual(['released']);
+  });
+
+  test('a failure at step 2 keeps step 1', async () => {
+    const user = await customer();
+    standIn.turns = [{ callsTool: true }, { ending: 'error' }];
+    const { error } = await readChat(await post(user, streaming(provider, agent)));
+    expect(error).toMatchObject({ code: 'unavailable', charged: 1.02 });
+    expect(await holdsOf(user)).toEqual(['released', 1.02]);
+  });
+
+  // OpenAI's chat API sends no reasoning.
+  test.skipIf(provider === 'OpenAI chat')(
+    'reasoning that was delivered before a Stop is charged',
+    async () => {
+      const user = await customer();
+      standIn.turns = [{ ending: 'pause', reasoning: 'Hmm.'.repeat(100) }];
+      void (await readUpTo(await post(user, streaming(provider)), WORDS)).cancel();
+      await expect.poll(() => holdsOf(user)).toEqual([countsEarly ? 1.06 : 1.042]);
+    },
+  );
+});
+
+test('a Stop before the first word pays for the prompt', async () => {
+  const user = await customer();
+  const stop = new AbortController();
+  standIn.turns = [{ ending: 'silence' }];
+  standIn.onRequest = () => stop.abort();
+  await post(user, streaming('OpenAI', { prompt: 'word'.repeat(1000) }), { signal: stop.signal });
+  await expect.poll(() => holdsOf(user)).toEqual([1]);
+});
+
+test('a Stop at step 2 keeps step 1, and starts no third', async () => {
+  const user = await customer();
+  standIn.turns = [{ callsTool: true }, { callsTool: true, ending: 'pause', text: 'Second.' }, {}];
+  void (await readUpTo(await post(user, streaming('Anthropic', agent)), 'Second.')).cancel();
+  await expect.poll(() => holdsOf(user)).toEqual([1.02, 0.04]);
+  expect(standIn.seen).toHaveLength(2);
+});
+
+test('after a Stop, onEnd gets the part that was delivered', async () => {
+  const user = await customer();
+  const [stop, onEnd] = [new AbortController(), vi.fn()];
+  standIn.turns = [{ ending: 'pause' }];
+  await readUpTo(await post(user, streaming('OpenAI', { onEnd }), { signal: stop.signal }), WORDS).then(
+    async (reader) => {
+      stop.abort();
+      while (!(await reader.read()).done);
+    },
+  );
+  expect(onEnd).toHaveBeenCalledExactlyOnceWith(expect.objectContaining({ text: WORDS }));
+});
+
+test('a stream that the SDK retries is charged once', async () => {
+  const user = await customer();
+  standIn.turns = [{ ending: 'error' }, {}];
+  await readChat(await post(user, streaming('Anthropic', { streamRetries: 1 })));
+  expect(await holdsOf(user)).toEqual(['released', 1.02]);
+});
+
+test('a model that never answers is given up before its hold runs out, for free', async () => {
+  const account = await newAccount(1000);
+  await sql`insert into operations (key, name, price, hold_seconds) values ('brief', 'Brief', '{"base": 1}', 1)`;
+  standIn.turns = [{ ending: 'silence' }];
+  const call = job(account, ({ metered }) =>
+    generateText({ model: metered(models.OpenAI(), { operation: 'brief' }), prompt: 'Hello' }),
+  );
+  await expect(call).rejects.toMatchObject({ status: 503 });
+  expect(await holdsOf(account)).toEqual(['released']);
+});
+
+test('work that throws after a call pays for that call', async () => {
+  const user = await customer();
+  const response = await post(user, async ({ metered }) => {
+    await generateText({ model: metered(models.OpenAI()), prompt: 'Hello' });
+    throw new Error('private detail');
+  });
+  expect([response.status, await response.text()]).toEqual([500, expect.not.stringContaining('private')]);
+  expect(await holdsOf(user)).toEqual([1.02]);
+});
+
+test('work that throws while its stream runs stops that stream', async () => {
+  const user = await customer();
+  standIn.turns = [{ ending: 'pause' }];
+  await post(user, async (context) => {
+    await streaming('compatible')(context).textStream.getReader().read();
+    throw new Error('private detail');
+  });
+  await expect.poll(() => holdsOf(user)).toEqual([0.042]);
+});
+
+test.each(['generateText', 'streamText'])(
+  '%s: an answer that a prompt has made end badly is still charged',
+  async (how) => {
+    const account = await newAccount(1000);
+    const edit: Turn['edit'] = ({ candidates: [one] }) => (one.finishReason &&= 'MALFORMED_FUNCTION_CALL');
+    standIn.turns = [{ edit }];
+    await job(account, async (context) => {
+      if (how === 'streamText') await streaming('Google')(context).consumeStream();
+      else await generateText({ model: context.metered(models.Google()), prompt: 'Hello' });
+    });
+    expect(await holdsOf(account)).toEqual([1.02]);
+  },
+);
+
+describe('a compatible server', () => {
+  const costWith = async (edit: Turn['edit']) => {
+    const account = await newAccount(1000);
+    standIn.turns = [{ edit }];
+    await job(account, (context) => streaming('compatible')(context).text);
+    const [{ metadata }] =
+      await sql`select metadata from credit_ledger where account_id = ${account} order by id desc`;
+    return [...(await holdsOf(account)), metadata?.estimated];
+  };
+
+  test('that counts nothing is charged on an estimate, which the entry says', async () => {
+    expect(await costWith((event) => delete event.usage)).toEqual([0.042, true]);
+  });
+
+  test('that counts reasoning only in its total is charged for it', async () => {
+    expect(await costWith(({ usage }) => usage && (usage.total_tokens += 400))).toEqual([5.02, undefined]);
+  });
+});
