@@ -6,6 +6,7 @@ import { rateLimit } from '@/lib/refusal-schemas';
 import { call } from '@/lib/supabase/call';
 import { serviceClient } from '@/lib/supabase/clients';
 import { toUsage, type Tokens } from './tokens';
+import { isRefusal } from '@/lib/http/refusal';
 
 /** With a user or a key, their role, caps and budgets apply. */
 export interface Payer {
@@ -81,7 +82,7 @@ export class Bill {
 
   /** One at a time, so that each hold knows of the others. */
   hold(size: CallSize): Promise<CallHold> {
-    const held = this.queue.then(() => this.openHold(size));
+    const held = this.queue.then(() => this.openInTurn(size));
     this.queue = held.catch(() => undefined);
     return held;
   }
@@ -97,6 +98,18 @@ export class Bill {
     if (this.open.size === 0) return;
     await Promise.all([...this.open.values()].map(({ closed }) => closed));
     return this.settled();
+  }
+
+  /** The request's other calls may be holding the credits that this one needs. */
+  private async openInTurn(size: CallSize): Promise<CallHold> {
+    const others = [...this.open.values()].map(({ closed }) => closed);
+    try {
+      return await this.openHold(size);
+    } catch (error) {
+      if (others.length === 0 || !isRefusal(error, 'insufficient_credits', 'limit_reached')) throw error;
+      await Promise.race(others);
+      return this.openInTurn(size);
+    }
   }
 
   private async openHold(size: CallSize): Promise<CallHold> {

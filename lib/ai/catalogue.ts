@@ -103,6 +103,8 @@ function problemOf(model: ModelInfo, prices: ModelPrice): string | null {
     model.prices.some(({ constraint }) => constraint?.type === 'time_of_date')
   )
     return 'has a price that changes with the hour';
+  if (prices.output_image_mtok ?? prices.output_audio_mtok ?? prices.output_video_mtok)
+    return 'prices its images, audio or video apart';
   if (prices.output_reasoning_mtok ?? prices.output_citation_mtok)
     return 'prices its reasoning or citations apart';
   return thresholdsOf(prices).length > 1 ? 'has more than one price for long prompts' : null;

@@ -1,11 +1,25 @@
 // What a customer is told when the SDK throws.
-import { AISDKError, APICallError, RetryError } from 'ai';
+import { AISDKError, RetryError } from 'ai';
+import { z } from 'zod';
 import { Refusal } from '@/lib/http/refusal';
 import { log } from '@/lib/log';
 import type { Bill } from './bill';
 
 const BAD_INPUT =
-  /^AI_(InvalidPrompt|MessageConversion|InvalidMessageRole|MissingToolResults|InvalidDataContent|Download)/;
+  /^AI_(InvalidPrompt|MessageConversion|InvalidMessageRole|MissingToolResults|InvalidDataContent|Download|UnsupportedFunctionality|InvalidToolApproval|ToolCallNotFound)/;
+const UNREADABLE_OUTPUT = /^AI_(NoObject|NoOutput)Generated/;
+
+const providerError = z.object({ statusCode: z.number(), message: z.string() });
+
+/** Whether a provider has refused the request itself. Anthropic also answers 400 when the store has not paid. */
+export function isRequestsFault(error: unknown): boolean {
+  const { data } = providerError.safeParse(error);
+  return (
+    !!data &&
+    [400, 413, 422].includes(data.statusCode) &&
+    !/credit balance|billing|usage limit/i.test(data.message)
+  );
+}
 
 export function modelFailed(): Refusal {
   return new Refusal('unavailable', 'The model did not finish its answer. Try again.');
@@ -28,19 +42,23 @@ function findRefusal(error: unknown): Refusal | null {
 }
 
 function translate(error: unknown, bill: Bill, isFromModel: boolean): Refusal | null {
-  const isTimeout = error instanceof DOMException && error.name === 'TimeoutError';
-  if (!isFromModel && !isTimeout && !AISDKError.isInstance(error)) return null;
-  // Such as a structured answer that cannot be read, because it ends halfway.
-  if (bill.cutShort)
+  const name = error instanceof Error ? error.name : '';
+  // The gateway's errors are not of the SDK's class.
+  if (!isFromModel && !/^(AI_|Gateway|TimeoutError$)/.test(name)) return null;
+  // A structured answer that ends halfway.
+  if (bill.cutShort && UNREADABLE_OUTPUT.test(name))
     return new Refusal('insufficient_credits', 'Your credits ran out before the answer was complete.', {
       cut_short: true,
     });
-  if (error instanceof Error && BAD_INPUT.test(error.name))
+  if (BAD_INPUT.test(name))
     return new Refusal('invalid_request', 'The messages are not in a form that the model takes.');
 
   if (!bill.departure.signal.aborted) log.warn({ error }, 'the model failed');
   // A provider's own words can name a key or quote a system prompt.
-  if (APICallError.isInstance(error) && [400, 413, 422].includes(error.statusCode ?? 0))
-    return new Refusal('invalid_request', 'The model refused this request. It may be too long.');
+  if (isRequestsFault(error))
+    return new Refusal(
+      'invalid_request',
+      'The model refused this request. It may be too long, or against its rules.',
+    );
   return modelFailed();
 }

@@ -15,10 +15,13 @@ export interface InputSize {
 const MESSAGE_TOKENS = 8;
 const PROMPT_TOKENS = 100;
 const TOOLS_TOKENS = 1000;
+/** For each thing that cannot be measured, in an estimate. Its ceiling would overcharge. */
+const GUESSED_TOKENS = 1000;
 
 /** Provider options that bring in input which we cannot see. */
 const STORED_INPUT = [
   'previousResponseId',
+  'previousInteractionId',
   'conversation',
   'cachedContent',
   'continuationToken',
@@ -41,6 +44,8 @@ class Scale {
   addPart(part: Part | { type: 'custom' }): void {
     if (part.type === 'file' || part.type === 'reasoning-file') {
       const { data, mediaType } = part;
+      // Its name is sent too.
+      this.bytes += sizeOf({ ...part, data: undefined });
       if (data.type === 'text') this.bytes += sizeOf(data.text);
       else if (data.type === 'data' && mediaType.startsWith('text/')) this.bytes += data.data.length;
       else this.unmeasured.push(data.type === 'url' ? 'a URL' : 'a file');
@@ -69,7 +74,8 @@ class Scale {
     }
     const known = this.bytes + this.unmeasured.length * (ceiling ?? 0);
     if (known > 1e9) throw new Refusal('too_large', 'This request is too large for a model.');
-    return { bound: Math.ceil(known + overhead), estimate: estimateTokens(known) };
+    const guessed = this.unmeasured.length * Math.min(ceiling ?? 0, GUESSED_TOKENS);
+    return { bound: Math.ceil(known + overhead), estimate: estimateTokens(this.bytes) + guessed };
   }
 }
 
@@ -84,6 +90,7 @@ export function measurePrompt(
     typeof content === 'string' ? [{ type: 'text', text: content }] : content,
   );
   for (const part of parts) scale.addPart(part);
+  for (const message of prompt) scale.bytes += sizeOf(message.providerOptions);
   for (const tool of tools) {
     scale.bytes += sizeOf(tool);
     if (tool.type === 'provider') scale.unmeasured.push(`the provider’s tool ${tool.name}`);

@@ -16,7 +16,10 @@ export interface MeteredOptions {
   inputTokens?: number;
   /** The least output that is worth running for. If the credits pay for less, the call is refused. */
   leastOutputTokens?: number;
-  /** Lets a stream run to its end when the client leaves, and charges all of it. */
+  /**
+   * Lets a stream run to its end when the client leaves, and charges all of it. By default, only one that has begun to
+   * answer after reasoning in private, since nothing but its end says how much that was.
+   */
   finishOnStop?: boolean;
 }
 
@@ -30,7 +33,10 @@ export interface Metered {
 
 export function meteredFor(bill: Bill): Metered {
   return ((model: LanguageModel | EmbeddingModel, options: MeteredOptions = {}) => {
-    if (typeof model === 'string') return meterLanguageModel(gateway(model), bill, options);
+    if (typeof model === 'string')
+      model = (globalThis.AI_SDK_DEFAULT_PROVIDER ?? gateway).languageModel(model);
+    if (model.specificationVersion === 'v2')
+      throw new Error(`The package of ${model.provider} is too old to count tokens reliably. Upgrade it.`);
     return 'doEmbed' in model
       ? meterEmbeddingModel(model, bill, options)
       : meterLanguageModel(model, bill, options);
@@ -45,7 +51,6 @@ function meterLanguageModel(
   async function start(
     model: LanguageModelV4,
     params: LanguageModelV4CallOptions,
-    departure?: AbortSignal,
   ): Promise<[ModelCall, LanguageModelV4CallOptions]> {
     const input = measurePrompt(params, options.ceiling, bill.reasoningTokens);
     const output = planOutput(model, params, options.leastOutputTokens);
@@ -55,7 +60,7 @@ function meterLanguageModel(
       outputTokens: output.most,
       leastOutputTokens: output.least,
     };
-    const call = await ModelCall.start(bill, size, input.estimate, [params.abortSignal, departure]);
+    const call = await ModelCall.start(bill, size, input.estimate, params.abortSignal);
     return [call, { ...output.paramsFor(call.hold.outputTokens), abortSignal: call.signal }];
   }
 
@@ -77,16 +82,20 @@ function meterLanguageModel(
       },
 
       async wrapStream({ model, params }) {
-        const [call, limited] = await start(
-          model,
-          params,
-          options.finishOnStop ? undefined : bill.departure.signal,
-        );
+        const departure = bill.departure.signal;
+        if (!options.finishOnStop) departure.throwIfAborted();
+        const [call, limited] = await start(model, params);
+        const leave = (): void => {
+          if (!(options.finishOnStop ?? call.tally.missesReasoning)) call.stop();
+        };
+        if (departure.aborted) leave();
+        departure.addEventListener('abort', leave, { signal: call.ended });
+
         const result = await call.send(() => model.doStream({ ...limited, includeRawChunks: true }));
         const stream = relay(result.stream, call, {
           callerSignal: params.abortSignal,
           wantsRawChunks: params.includeRawChunks,
-          onCancel: () => options.finishOnStop || call.stop(),
+          onCancel: leave,
         });
         return { ...result, stream };
       },
@@ -117,7 +126,7 @@ function meterEmbeddingModel(inner: EmbeddingModel, bill: Bill, options: Metered
           outputTokens: 0,
           leastOutputTokens: 0,
         };
-        const call = await ModelCall.start(bill, size, input.estimate, [params.abortSignal]);
+        const call = await ModelCall.start(bill, size, input.estimate, params.abortSignal);
         const result = await call.send(() => model.doEmbed({ ...params, abortSignal: call.signal }));
         await call.finish({
           finishReason: { unified: 'stop', raw: undefined },

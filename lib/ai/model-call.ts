@@ -1,6 +1,7 @@
 import type { LanguageModelV4GenerateResult } from '@ai-sdk/provider';
 import type { Bill, CallHold, CallSize } from './bill';
 import { reportedTokens, Tally } from './tokens';
+import { isRequestsFault } from './errors';
 
 type Ending = Pick<LanguageModelV4GenerateResult, 'usage' | 'finishReason'>;
 
@@ -14,7 +15,7 @@ export class ModelCall {
   private readonly bill: Bill;
   private readonly size: CallSize;
   private readonly stopper = new AbortController();
-  private readonly timer: NodeJS.Timeout;
+  private readonly ender = new AbortController();
 
   private constructor(
     bill: Bill,
@@ -30,21 +31,23 @@ export class ModelCall {
     this.signal = AbortSignal.any([stops, this.stopper.signal]);
     const tooLong = (): void =>
       this.stopper.abort(new DOMException('The call took too long.', 'TimeoutError'));
-    this.timer = setTimeout(tooLong, hold.seconds * 950);
+    const timer = setTimeout(tooLong, hold.seconds * 950);
+    this.ended.addEventListener('abort', () => clearTimeout(timer));
   }
 
   static async start(
     bill: Bill,
     size: CallSize,
     promptEstimate: number,
-    signals: (AbortSignal | undefined)[],
+    stops = new AbortController().signal,
   ): Promise<ModelCall> {
-    const stops = AbortSignal.any(signals.filter((signal) => signal !== undefined));
     stops.throwIfAborted();
     const hold = await bill.hold(size);
-    if (stops.aborted) await hold.close(null);
-    stops.throwIfAborted();
     return new ModelCall(bill, hold, size, Math.min(promptEstimate, size.inputTokens), stops);
+  }
+
+  get ended(): AbortSignal {
+    return this.ender.signal;
   }
 
   get hasTimedOut(): boolean {
@@ -57,7 +60,10 @@ export class ModelCall {
 
   /** Runs the request to the provider, and closes the hold if that throws. */
   async send<Result>(request: () => PromiseLike<Result>): Promise<Result> {
+    // Nothing has been sent yet.
+    if (this.signal.aborted) await this.hold.close(null);
     try {
+      this.signal.throwIfAborted();
       return await request();
     } catch (error) {
       await this.breakOff();
@@ -65,15 +71,15 @@ export class ModelCall {
     }
   }
 
-  /** A prompt can make an answer end badly, say with a malformed tool call. Once written and counted, it is no failure. */
+  /** A prompt can make an answer end badly, say with a malformed tool call. Once written or counted, it is no failure. */
   isFailure({ usage, finishReason: { unified } }: Ending): boolean {
-    const wasCounted = this.tally.hasDelivered && Boolean(usage.outputTokens.total);
+    const wasCounted = this.tally.hasDelivered || Boolean(usage.outputTokens.total);
     return unified === 'interrupted' || (unified === 'error' && !wasCounted);
   }
 
   /** The provider has finished: its counts are charged. */
   finish({ usage, finishReason }: Ending): Promise<void> {
-    clearTimeout(this.timer);
+    this.ender.abort();
     const tokens = reportedTokens(usage, this.tally.estimate(this.hold.outputTokens));
     this.bill.reasoningTokens += usage.outputTokens.reasoning ?? 0;
     if (finishReason.unified === 'length' && this.hold.outputTokens < this.size.outputTokens)
@@ -81,10 +87,16 @@ export class ModelCall {
     return this.hold.close(tokens);
   }
 
-  /** It has not finished. If we stopped it, its prompt and what it delivered are charged. If it failed, nothing is. */
-  breakOff(): Promise<void> {
-    clearTimeout(this.timer);
-    const wasStopped = this.signal.aborted && (this.tally.hasDelivered || !this.hasTimedOut);
+  /**
+   * It has not finished. If we stopped it, or the provider did because of what it was writing, its prompt and what it
+   * delivered are charged. If it failed, nothing is.
+   */
+  breakOff(error?: unknown): Promise<void> {
+    this.ender.abort();
+    const { hasDelivered } = this.tally;
+    const wasStopped = this.signal.aborted
+      ? hasDelivered || !this.hasTimedOut
+      : hasDelivered && isRequestsFault(error);
     return this.hold.close(wasStopped ? this.tally.estimate(this.hold.outputTokens) : null);
   }
 }

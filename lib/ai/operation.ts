@@ -5,8 +5,8 @@ import { Refusal } from '@/lib/http/refusal';
 /** Provider options with which the same model costs more, or another one answers. */
 const REPRICING = [
   /"(service_?tier|sharedRequestType|speed)":"(priority|fast|ultrafast|scale)"/i,
-  /"(ttl":"1h|reasoningMode":"pro|inferenceGeo":"us)"/,
-  /"(responseModalities|modalities)":\[[^\]]{0,100}"(image|audio)"/i,
+  /"(ttl":"12?h|reasoningMode":"pro|inferenceGeo":"us)"/,
+  /"(responseModalities|modalities|responseFormat)":\[[^\]]{0,100}"(image|audio)"/i,
 ];
 const REROUTING = ['model', 'models', 'fallbacks', 'messages', 'prompt'];
 

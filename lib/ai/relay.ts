@@ -29,7 +29,7 @@ export function relay(source: ReadableStream<Part>, call: ModelCall, options: Op
     });
     const isWhole = last?.type === 'finish' && !call.isFailure(last);
     const wasStopped = call.signal.aborted;
-    await (isWhole ? call.finish(last) : call.breakOff());
+    await (isWhole ? call.finish(last) : call.breakOff(last?.type === 'error' && last.error));
     if (!isRead) return;
 
     if (isWhole) out.enqueue(last);

@@ -14,11 +14,24 @@ export type MeteredMessage = UIMessage<{ credits?: AnswerCost }>;
 const word = z.string().max(200).optional();
 const text = z.string().max(1_000_000).optional();
 
-// Provider metadata is left out on purpose: it would reach the provider, and could bring in input that is not held for.
+const MOST_FILES = 20;
+
+// Only what providers need to take their reasoning back. Other metadata could bring in input that is not held for.
+const signatures = z
+  .record(z.string().max(60), z.object({ signature: text, redactedData: text, thoughtSignature: text }))
+  .optional();
+
 const part = z.object({
   type: z.string().max(200),
   text,
-  url: text,
+  url: z
+    .string()
+    .max(1_000_000)
+    .refine(
+      (url) => /^(data:[^,]*;base64,|https?:)/.test(url) && URL.canParse(url),
+      'Give an http(s) or base64 URL.',
+    )
+    .optional(),
   mediaType: word,
   filename: word,
   toolName: word,
@@ -27,15 +40,24 @@ const part = z.object({
   input: z.unknown().optional(),
   output: z.unknown().optional(),
   errorText: text,
+  approval: z
+    .object({ id: word, approved: z.boolean().optional(), reason: text, signature: text })
+    .optional(),
+  providerExecuted: z.boolean().optional(),
+  providerMetadata: signatures,
+  callProviderMetadata: signatures,
 });
 
-/** Drops what a stopped answer leaves half done, and reasoning, which means nothing without its metadata. */
-function isUsable({ type, text, url, mediaType, toolCallId, state }: z.output<typeof part>): boolean {
-  if (type === 'text') return Boolean(text?.trim());
-  if (type === 'file') return Boolean(url && mediaType);
-  const isTool = type.startsWith('tool-') || type === 'dynamic-tool';
+/** Drops what a stopped answer leaves half done, and a provider's own tools, which mean nothing without their metadata. */
+function isUsable({ type, state = '', ...rest }: z.output<typeof part>): boolean {
+  if (type === 'text') return Boolean(rest.text?.trim());
+  if (type === 'reasoning') return rest.text !== undefined && state !== 'streaming';
+  if (type === 'file') return Boolean(rest.url && rest.mediaType);
+  const isTool = type.startsWith('tool-') || (type === 'dynamic-tool' && rest.toolName);
+  if (!isTool || !rest.toolCallId || rest.providerExecuted) return type === 'step-start';
   return (
-    type === 'step-start' || (isTool && Boolean(toolCallId) && /^output-(available|error)$/.test(state ?? ''))
+    /^output-(available|error)$/.test(state) ||
+    (/^(approval-responded|output-denied)$/.test(state) && Boolean(rest.approval?.id))
   );
 }
 
@@ -47,9 +69,14 @@ export const chatMessages = z
   .transform((messages) =>
     messages
       .map((message) => ({ ...message, parts: message.parts.filter(isUsable) }))
-      .filter(({ parts }) => parts.some(({ type }) => type !== 'step-start')),
+      .filter(({ parts }) => parts.some(({ type }) => type !== 'step-start' && type !== 'reasoning')),
   )
   .refine((messages) => messages.length > 0, 'Write a message.')
+  .refine(
+    (messages) =>
+      messages.flatMap(({ parts }) => parts.filter(({ type }) => type === 'file')).length <= MOST_FILES,
+    `A conversation has at most ${MOST_FILES} files.`,
+  )
   .transform((messages) => messages as UIMessage[])
   .meta({ examples: [[{ role: 'user', parts: [{ type: 'text', text: 'Hello' }] }]] });
 

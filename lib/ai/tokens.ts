@@ -78,6 +78,8 @@ const googleChunk = z.object({
 /** Follows an answer, so that it can be charged if it stops before the provider's final count. */
 export class Tally {
   hasDelivered = false;
+  private hasAnswered = false;
+  private hasSealedReasoning = false;
   private bytes = 0;
   private known: Tokens;
   private readonly streamedToolCalls = new Set<string>();
@@ -86,7 +88,16 @@ export class Tally {
     this.known = { prompt: promptEstimate, output: 0 };
   }
 
+  /** The answer has begun, after reasoning that came as a summary or not at all, and that nobody has counted. */
+  get missesReasoning(): boolean {
+    return this.hasAnswered && this.hasSealedReasoning && this.known.output === 0;
+  }
+
   add(part: LanguageModelV4StreamPart): void {
+    if (part.type === 'text-delta' || part.type === 'tool-input-delta') this.hasAnswered = true;
+    // Such reasoning has an id or a signature, by which the provider can find the whole.
+    if (part.type.startsWith('reasoning') && 'providerMetadata' in part && part.providerMetadata)
+      this.hasSealedReasoning = true;
     if (part.type === 'raw') this.readEarlyCounts(part.rawValue);
     if (part.type === 'tool-input-delta') this.streamedToolCalls.add(part.id);
     if ('delta' in part) this.addText(part.delta);

@@ -91,7 +91,7 @@ begin
   if v_has_spender or v_price > p_wallet.available then
     v_refusal := coalesce(v_refusal, private.funds_refusal(p_wallet, v_price, p_user_id, p_api_key_id));
   end if;
-  if v_price = 0 or not p_wallet.is_plain then
+  if (v_price = 0 or not p_wallet.is_plain) and (p_is_hold or not p_is_step) then
     v_refusal := coalesce(v_refusal, private.free_refusal(p_wallet, p_offer, v_price, p_user_id));
   end if;
   if v_refusal is null then
@@ -978,7 +978,7 @@ begin
   end if;
 
   select
-    bool_or(status = 'open') is true as is_running,
+    bool_or(status in ('open', 'settled')) is true as has_begun,
     (array_agg(terms) filter (where operation = p_operation and status in ('open', 'settled')))[1] as terms
   into v_earlier
   from public.credit_holds
@@ -1003,11 +1003,24 @@ begin
 
   v_usage := private.worst_usage(v_offer.terms -> 'rule', p_input_tokens, v_output_tokens);
   v_verdict := private.admit(
-    v_wallet, v_offer, v_usage, p_user_id, p_api_key_id, p_is_hold => not v_earlier.is_running, p_is_step => true
+    v_wallet, v_offer, v_usage, p_user_id, p_api_key_id, p_is_hold => not v_earlier.has_begun, p_is_step => true
   );
   if v_verdict.price is null then
+    -- The work has run as far as this call, for nothing.
+    if p_earlier_hold_ids = '{}' and v_verdict.answer ->> 'code' = 'insufficient_credits' then
+      perform private.count_limit('failed_requests', coalesce(p_user_id, p_account_id));
+    end if;
     return v_verdict.answer;
   end if;
+
+  -- A use of a quota that two calls share does not come back when the first of them fails.
+  update public.credit_holds
+  set quota_name = null
+  where id = any (p_earlier_hold_ids)
+    and account_id = p_account_id
+    and operation = p_operation
+    and status = 'open'
+    and quota_name is not null;
 
   v_quota := private.use_quota(v_wallet, v_offer);
 

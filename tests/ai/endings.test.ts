@@ -1,5 +1,5 @@
 // However a call ends, its hold is closed once. An ordinary answer here has 20 tokens in and 100 out, and costs 1.02.
-import { generateText } from 'ai';
+import { createGateway, generateText } from 'ai';
 import { describe, expect, test, vi } from 'vitest';
 import { funds } from '../support/credits.ts';
 import { newAccount, sql, stack } from '../support/database.ts';
@@ -156,10 +156,56 @@ describe.each(providers)('%s', (provider) => {
     async () => {
       const user = await customer();
       standIn.turns = [{ ending: 'pause', reasoning: 'Hmm.'.repeat(100) }];
-      void (await readUpTo(await post(user, streaming(provider)), WORDS)).cancel();
+      void (
+        await readUpTo(await post(user, streaming(provider, {}, { finishOnStop: false })), WORDS)
+      ).cancel();
       await expect.poll(() => holdsOf(user)).toEqual([countsEarly ? 1.06 : 1.042]);
     },
   );
+});
+
+test('an answer that follows hidden reasoning runs to its end after a Stop, and no further step starts', async () => {
+  const user = await customer();
+  const stop = new AbortController();
+  standIn.turns = [
+    { ending: 'pause', reasoning: 'A summary.', reasoningTokens: 7990, output: 8000, callsTool: true },
+  ];
+  const reader = await readUpTo(await post(user, streaming('OpenAI', agent), { signal: stop.signal }), WORDS);
+  stop.abort();
+  standIn.resume();
+  while (!(await reader.read()).done);
+  expect(await holdsOf(user)).toEqual([80.02]);
+});
+
+test('a Stop does not charge for a file’s ceiling', async () => {
+  const user = await customer();
+  standIn.turns = [{ ending: 'pause' }];
+  const content = [{ type: 'file', mediaType: 'application/pdf', data: new Uint8Array(9) }];
+  const work = streaming('OpenAI', { prompt: [{ role: 'user', content }] }, { ceiling: 160_000 });
+  void (await readUpTo(await post(user, work), WORDS)).cancel();
+  await expect.poll(() => holdsOf(user)).toEqual([1.052]);
+});
+
+test('what a provider had delivered before it blocked the rest is charged', async () => {
+  const user = await customer();
+  const blocked = { type: 'invalid_request_error', message: 'Output blocked by content filtering policy' };
+  standIn.turns = [{ ending: 'error', edit: (event) => event.error && (event.error = blocked) }];
+  const { error } = await readChat(await post(user, streaming('Anthropic')));
+  expect(error).toMatchObject({ code: 'invalid_request', charged: 0.06 });
+});
+
+test('the store’s unpaid bill at the provider is not blamed on the customer', async () => {
+  standIn.turns = [{ status: 400, edit: ({ error }) => (error.message = 'Your credit balance is too low.') }];
+  expect((await post(await customer(), streaming('Anthropic'))).status).toBe(503);
+});
+
+test('a gateway’s failure is a provider’s failure', async () => {
+  standIn.turns = [{ status: 500 }];
+  const model = createGateway({ baseURL: standIn.url, apiKey: 'key' })('openai/gpt-5');
+  const call = job(await newAccount(1000), ({ metered }) =>
+    generateText({ model: metered(model), prompt: 'Hello', maxRetries: 0 }),
+  );
+  await expect(call).rejects.toMatchObject({ status: 503 });
 });
 
 test('a Stop before the first word pays for the prompt', async () => {

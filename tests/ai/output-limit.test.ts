@@ -110,6 +110,13 @@ test('a structured answer that is cut short is a 402 that says so', async () => 
   expect([response.status, (await response.json()).error]).toMatchObject([402, { cut_short: true }]);
 });
 
+test('calls side by side take turns when the balance covers only one’s worst case', async () => {
+  const { charge } = await job(await newAccount(50), ({ metered }) =>
+    times(3, () => generateText({ model: metered(models.OpenAI()), prompt: 'Hello' })),
+  );
+  expect(charge.charged).toBe(3.06);
+});
+
 test('the builder can move the floor', async () => {
   await generate(1, models.OpenAI(), {}, { leastOutputTokens: 20 });
   expect(limits()).toEqual([85]);
@@ -146,7 +153,6 @@ describe('provider options cannot lift the limit', () => {
     ['compatible', { acme: { max_tokens: null } }],
     ['compatible', { acme: { max_completion_tokens: -1 } }],
     ['compatible', { acme: { n: 8, options: { num_predict: 99_999 } } }],
-    ['Google', { google: { thinkingConfig: { thinkingBudget: 20_000 } } }],
   ])('%s with %j', async (provider, providerOptions) => {
     await generate(5, models[provider](), { providerOptions });
     const [{ limit, body }] = standIn.seen;
@@ -159,6 +165,7 @@ describe('provider options cannot lift the limit', () => {
   const claudes = [
     'claude-3-7-sonnet-latest',
     'claude-sonnet-4-20250514',
+    'claude-sonnet-4-latest',
     'claude-opus-4-1',
     'claude-haiku-4-5',
     'claude-sonnet-4-5-20250929',
@@ -181,6 +188,28 @@ describe('provider options cannot lift the limit', () => {
       expect(body.thinking.budget_tokens).toBeGreaterThanOrEqual(1024);
       expect(body.thinking.budget_tokens).toBeLessThan(limit);
     }
+  });
+
+  test.each([
+    ['Google', { reasoning: 'high' }],
+    ['Google', { providerOptions: { google: { thinkingConfig: { thinkingBudget: 8192 } } } }],
+    ['compatible', { providerOptions: { acme: { reasoning: { max_tokens: 8192 } } } }],
+  ])(
+    '%s with %j has a budget inside the limit, which leaves room for an answer',
+    async (provider, settings) => {
+      for (const credits of [1000, 30]) await generate(credits, models[provider](), settings);
+      const budgets = standIn.seen.map(
+        ({ body }) => body.reasoning?.max_tokens ?? body.generationConfig.thinkingConfig.thinkingBudget,
+      );
+      expect([limits()[0], budgets[0]]).toEqual([16_384, 8192]);
+      expect(limits()[1]).toBeLessThan(3000);
+      expect(budgets[1]).toBe(Math.floor(limits()[1] / 2));
+    },
+  );
+
+  test('the builder’s own data in the options is left alone', async () => {
+    await generate(5, models.compatible(), { providerOptions: { acme: { metadata: { n: '7' } } } });
+    expect(standIn.seen[0].body.metadata).toEqual({ n: '7' });
   });
 
   test('a thinking budget that the balance covers is sent as it was given', async () => {

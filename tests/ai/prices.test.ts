@@ -97,6 +97,7 @@ test.each([
   ['nobody/gpt-5', 'has no model nobody/gpt-5'],
   ['anthropic/claude-sonnet-4-5-invented', 'The nearest is anthropic/claude-sonnet-4-5'],
   ['openai/whisper-1', 'openai/whisper-1 has no price for input tokens'],
+  ['google/gemini-2.5-flash-image', 'prices its images, audio or video apart'],
   ['gpt-5', 'PROVIDER/MODEL'],
 ])('%s is refused by name', (name, reason) => expect(() => fromCatalogue(name)).toThrow(reason));
 

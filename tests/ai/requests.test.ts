@@ -66,6 +66,49 @@ describe('a request counts once', () => {
     expect(await refusalOf(await post(user, loop))).toBe('429 limit_reached');
   });
 
+  test('and keeps its use of a quota if one of two calls side by side fails', async () => {
+    await setFreePlan({ quotas: { 'ai:openai/gpt-5': { limit: 1, per: 'day', then: 'charge' } } });
+    const user = await customer(0);
+    standIn.turns = [{ status: 400 }, {}];
+    standIn.onRequest = () => expect.poll(() => standIn.seen.length).toBe(2);
+    await post(user, (context) =>
+      Promise.all([loop(context).consumeStream(), loop(context).consumeStream()]),
+    );
+    expect(await refusalOf(await post(user, loop))).toBe('402 insufficient_credits');
+  });
+
+  test('among free requests', async () => {
+    await setFreePlan({ unlimited: true });
+    const user = await customer(0);
+    threeSteps();
+    await readChat(await post(user, loop));
+    const [{ used }] =
+      await sql`select used from private.counters where owner_id = ${user.id} and name = 'limit:free_requests'`;
+    expect(used).toBe(1);
+  });
+
+  test('among failed ones, if its work runs and is then refused for lack of credits', async () => {
+    const user = await customer(0);
+    const work = vi.fn(loop);
+    expect((await post(user, work)).status).toBe(402);
+    await sql`update private.counters set used = 199 where owner_id = ${user.id} and name = 'limit:failed_requests'`;
+    expect([(await post(user, work)).status, (await post(user, work)).status]).toEqual([402, 429]);
+    expect(work).toHaveBeenCalledTimes(2);
+  });
+
+  test('at its start, so that another which starts between two steps does not end it', async () => {
+    await setFreePlan({ entitlements: { concurrent_holds: 1 } });
+    const user = await customer();
+    standIn.turns = [{}, { ending: 'pause' }, {}];
+    const response = await post(user, async (context) => {
+      await loop(context).text;
+      await readUpTo(await post(user, loop), WORDS);
+      return loop(context).text;
+    });
+    standIn.resume();
+    expect(await response.json()).toBe(WORDS);
+  });
+
   test('among those in progress, also with calls side by side', async () => {
     await setFreePlan({ entitlements: { concurrent_holds: 1 } });
     const user = await customer();
@@ -248,6 +291,53 @@ describe('input', () => {
     ]);
     await ask(await newAccount(1000), models.OpenAI(), { prompt: await convertToModelMessages(messages) });
     expect(JSON.stringify(standIn.seen[0].body)).not.toMatch(/msg_of_another|look_up/);
+  });
+});
+
+describe('what useChat sends', () => {
+  const file = { type: 'file', mediaType: 'text/plain', url: 'data:text/plain;base64,YQ==' };
+  const asUser = (...parts: object[]) => [{ role: 'user', parts }];
+
+  test('a file’s name is held for', async () => {
+    const messages = chatMessages.parse(asUser(...Array(20).fill({ ...file, filename: '龘'.repeat(200) })));
+    const call = ask(await newAccount(10), models.Anthropic(), {
+      prompt: await convertToModelMessages(messages),
+    });
+    await expect(call).rejects.toMatchObject({ status: 402 });
+  });
+
+  test.each([
+    ['21 files', Array(21).fill(file)],
+    ['a URL that is none', [{ ...file, url: 'nope' }]],
+    ['data that is not base64', [{ ...file, url: 'data:text/plain,a' }]],
+  ])('%s is refused', (_, parts) => expect(chatMessages.safeParse(asUser(...parts)).success).toBe(false));
+
+  test('a file that the provider does not take is the customer’s mistake', async () => {
+    const prompt = await convertToModelMessages(chatMessages.parse(asUser(file)));
+    expect(await refusalOf(await post(await customer(), streaming('OpenAI', { prompt })))).toBe(
+      '400 invalid_request',
+    );
+  });
+
+  test('an approved tool runs, and the signed reasoning before it goes back to the provider', async () => {
+    const providerMetadata = { anthropic: { signature: 'signed', cacheControl: { type: 'ephemeral' } } };
+    const approval = { id: 'approval', approved: true };
+    const parts = [
+      { type: 'reasoning', text: 'Hmm.', providerMetadata },
+      { type: 'tool-look_up', toolCallId: 'a', state: 'approval-responded', input: {}, approval },
+    ];
+    const messages = chatMessages.parse([
+      ...asUser({ type: 'text', text: 'Hi' }),
+      { role: 'assistant', parts },
+    ]);
+    const tools = { look_up: { ...agent.tools.look_up, needsApproval: true } };
+    await ask(await newAccount(1000), models.Anthropic(), {
+      prompt: await convertToModelMessages(messages),
+      tools,
+    });
+    const sent = JSON.stringify(standIn.seen[0].body.messages);
+    expect(sent).toMatch(/"signature":"signed".*Found\./);
+    expect(sent).not.toContain('cache_control');
   });
 });
 

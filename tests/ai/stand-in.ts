@@ -95,7 +95,7 @@ export class StandIn {
         response.on('close', () => this.paused.delete(response)),
         rest,
       );
-    if (turn.status) return reply(turn.status, format.error);
+    if (turn.status) return reply(turn.status, structuredClone(format.error));
     if (ending === 'silence') return pause(() => undefined);
     if (isEmbedding) return reply(200, embeddings(body, uncached));
 
@@ -116,7 +116,8 @@ export class StandIn {
     response.writeHead(200, { 'Content-Type': 'text/event-stream' });
     response.write(sse(first), () => ending === 'drop' && response.socket?.end());
     if (ending === 'pause') pause(() => response.end(sse(rest)));
-    else if (ending !== 'drop') response.end(sse(ending ? (ending === 'error' ? [format.error] : []) : rest));
+    else if (ending !== 'drop')
+      response.end(sse(ending ? (ending === 'error' ? [{ ...format.error }] : []) : rest));
   }
 }
 

@@ -194,7 +194,7 @@ function candidate({ callsTool, isAtLimit, counts }: Said, parts: object[]) {
 }
 
 const content: WireFormat = {
-  limit: (body) => body.generationConfig.maxOutputTokens,
+  limit: (body) => body.generationConfig?.maxOutputTokens,
   whole: (said) => candidate(said, [{ text: said.text }]),
   events(said) {
     const last = candidate(said, []);

@@ -115,7 +115,7 @@ end $$;
 -- Opens a hold for one call of a model. If the balance or a budget is short of the worst case, the output is lowered
 -- to what it can pay, but not below `p_least_output_tokens`. The answer's `output_tokens` is the limit to send.
 -- `p_earlier_hold_ids` are the request's other holds: a quota counts the request once for each operation, and the
--- request takes one place among those that run at a time.
+-- limits on requests in progress, free ones and failed ones apply only to its start.
 create function public.hold_model_call(
   p_account_id uuid,
   p_operation text,
@@ -164,7 +164,7 @@ begin
   end if;
 
   select
-    bool_or(status = 'open') is true as is_running,
+    bool_or(status in ('open', 'settled')) is true as has_begun,
     (array_agg(terms) filter (where operation = p_operation and status in ('open', 'settled')))[1] as terms
   into v_earlier
   from public.credit_holds
@@ -189,11 +189,24 @@ begin
 
   v_usage := private.worst_usage(v_offer.terms -> 'rule', p_input_tokens, v_output_tokens);
   v_verdict := private.admit(
-    v_wallet, v_offer, v_usage, p_user_id, p_api_key_id, p_is_hold => not v_earlier.is_running, p_is_step => true
+    v_wallet, v_offer, v_usage, p_user_id, p_api_key_id, p_is_hold => not v_earlier.has_begun, p_is_step => true
   );
   if v_verdict.price is null then
+    -- The work has run as far as this call, for nothing.
+    if p_earlier_hold_ids = '{}' and v_verdict.answer ->> 'code' = 'insufficient_credits' then
+      perform private.count_limit('failed_requests', coalesce(p_user_id, p_account_id));
+    end if;
     return v_verdict.answer;
   end if;
+
+  -- A use of a quota that two calls share does not come back when the first of them fails.
+  update public.credit_holds
+  set quota_name = null
+  where id = any (p_earlier_hold_ids)
+    and account_id = p_account_id
+    and operation = p_operation
+    and status = 'open'
+    and quota_name is not null;
 
   v_quota := private.use_quota(v_wallet, v_offer);
 

@@ -108,7 +108,7 @@ begin
   if v_has_spender or v_price > p_wallet.available then
     v_refusal := coalesce(v_refusal, private.funds_refusal(p_wallet, v_price, p_user_id, p_api_key_id));
   end if;
-  if v_price = 0 or not p_wallet.is_plain then
+  if (v_price = 0 or not p_wallet.is_plain) and (p_is_hold or not p_is_step) then
     v_refusal := coalesce(v_refusal, private.free_refusal(p_wallet, p_offer, v_price, p_user_id));
   end if;
   if v_refusal is null then
