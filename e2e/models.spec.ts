@@ -46,7 +46,7 @@ test('a price that differs from the catalogue’s is shown, and applied by a cli
   await button(row, 'Apply').click();
   await expect(notice).toBeHidden();
   await visit(page, '/pricing');
-  await expect(page.getByRole('row', { name: /GPT-5/i })).toContainText(
+  await expect(page.getByRole('row', { name: /gpt-5/ })).toContainText(
     /1,300 credits per.*A typical use has 1,000 input tokens/,
   );
 });

@@ -1,6 +1,6 @@
 'use client';
 
-import { useQuery } from '@tanstack/react-query';
+import { useQuery, useQueryClient } from '@tanstack/react-query';
 import { use, type ReactNode } from 'react';
 import { ViewerContext } from '@/components/ui/viewer';
 import type { MeteredMessage } from '@/lib/ai/schemas';
@@ -11,11 +11,16 @@ import { api } from '@/lib/http/browser';
 /** What an answer cost. Show it once the answer has ended. */
 export function AnswerCost({ message }: { message: MeteredMessage }): ReactNode {
   const { accountId } = use(ViewerContext);
+  const client = useQueryClient();
   const cost = message.metadata?.credits;
   // A stream that was stopped never says what its last call cost.
   const { data: last } = useQuery({
     queryKey: ['hold', cost?.hold_id],
-    queryFn: () => api<Hold>(`/holds/${cost?.hold_id}`, { accountId }),
+    async queryFn() {
+      const hold = await api<Hold>(`/holds/${cost?.hold_id}`, { accountId });
+      if (hold.status !== 'open') void client.invalidateQueries({ queryKey: ['status'] });
+      return hold;
+    },
     enabled: Boolean(cost?.hold_id),
     staleTime: Infinity,
     refetchInterval: ({ state }) => state.data?.status === 'open' && 1000,

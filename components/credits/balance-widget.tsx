@@ -8,6 +8,9 @@ import { useStatus } from '@/components/shell/status';
 import { Time } from '@/components/ui/viewer';
 import { formatCredits, formatNumber } from '@/lib/format/numbers';
 
+/** Tokens leave six decimals, which a phone's header has no room for. Cut off, so that it never shows too much. */
+const brief = (credits: number): number => (credits < 1 ? credits : Number(credits.toFixed(6).slice(0, -4)));
+
 export function BalanceWidget(): ReactNode {
   const { available, daily, is_low } = useStatus().balance;
   return (
@@ -20,11 +23,11 @@ export function BalanceWidget(): ReactNode {
       <Coins className={clsx('size-4 max-sm:hidden', is_low ? 'text-warn' : 'text-accent')} />
       <span className="leading-tight max-sm:text-right">
         <span data-testid="balance" aria-live="polite" className="block font-semibold">
-          {formatCredits(available)}
+          {formatCredits(brief(available))}
         </span>
         {daily && (
           <span className="block text-[11px] text-muted">
-            {formatNumber(daily.remaining)} daily + {formatNumber(daily.other)} other
+            {formatNumber(brief(daily.remaining))} daily + {formatNumber(brief(daily.other))} other
             <span className="max-sm:hidden"> · </span>
             <span className="max-sm:block">
               resets <Time value={daily.resets_at} style="time" />

@@ -30,7 +30,7 @@ export default function ShortfallDialog({
       isOpen
       onOpenChange={onClose}
       title={isCovered ? 'You have enough credits now' : `You need ${formatCredits(shortfall)} more`}
-      description={`This costs ${formatCredits(required)}, and you have ${formatNumber(isCovered ? balance.available : available)}.`}
+      description={`This needs ${formatCredits(required)}, and you have ${formatNumber(isCovered ? balance.available : available)}.`}
     >
       {isCovered ? (
         <Button variant="primary" onClick={onClose} className="w-full">

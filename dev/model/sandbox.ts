@@ -1,4 +1,5 @@
-// A stand-in for an OpenAI-compatible chat endpoint. Four bytes make a token.
+// A stand-in for an OpenAI-compatible endpoint, with chat and embeddings. Four bytes make a token.
+import { hash } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { z } from 'zod';
 import { scriptFor, type Script } from './script.ts';
@@ -9,6 +10,7 @@ const chatRequest = z.object({
   tools: z.array(z.object({ function: z.looseObject({ name: z.string() }) })).optional(),
   max_tokens: z.int().positive().optional(),
   max_completion_tokens: z.int().positive().optional(),
+  response_format: z.object({ json_schema: z.object({ schema: z.looseObject({}) }).optional() }).optional(),
   stream: z.boolean().optional(),
   stream_options: z.object({ include_usage: z.boolean() }).optional(),
 });
@@ -24,10 +26,29 @@ const tokensOf = (text: string): number => Math.ceil(Buffer.byteLength(text) / 4
 const failure = (status: number, message: string): Response =>
   Response.json({ error: { message } }, { status });
 
+const embeddingRequest = z.object({
+  input: z.union([z.string().transform((one) => [one]), z.array(z.string())]),
+});
+
+function embed(body: unknown): Response {
+  const { data, error } = embeddingRequest.safeParse(body);
+  if (!data) return failure(400, z.prettifyError(error));
+  const vectorOf = (text: string): number[] => [...hash('sha256', text, 'buffer')].map((byte) => byte / 255);
+  return Response.json({
+    data: data.input.map((text, index) => ({ index, embedding: vectorOf(text) })),
+    usage: { prompt_tokens: tokensOf(data.input.join('')) },
+  });
+}
+
 export async function serveModel(request: Request): Promise<Response> {
+  const body: unknown = await request.json().catch(() => null);
+  if (request.url.endsWith('/v1/embeddings')) return embed(body);
   if (request.method !== 'POST' || !request.url.endsWith('/v1/chat/completions'))
-    return failure(404, 'This is the sandbox model, a stand-in. It answers POST /v1/chat/completions.');
-  const { data: chat, error } = chatRequest.safeParse(await request.json().catch(() => null));
+    return failure(
+      404,
+      'This is the sandbox model, a stand-in. It answers POST /v1/chat/completions and /v1/embeddings.',
+    );
+  const { data: chat, error } = chatRequest.safeParse(body);
   if (!chat) return failure(400, z.prettifyError(error));
   if (chat.max_tokens && /^(o\d|gpt-5)/.test(chat.model))
     return failure(400, 'A reasoning model takes max_completion_tokens, and not max_tokens.');
@@ -46,12 +67,20 @@ function textOf(content: unknown): string {
   return typeof content === 'string' ? content : (parts?.map(({ text }) => text).join(' ') ?? '');
 }
 
-function answerTo({ model, messages, tools, max_tokens, max_completion_tokens }: ChatRequest): Answer {
+function answerTo({
+  model,
+  messages,
+  tools,
+  max_tokens,
+  max_completion_tokens,
+  response_format,
+}: ChatRequest): Answer {
   const asked = messages.findLastIndex(({ role }) => role === 'user');
   const script = scriptFor({
     model,
     question: textOf(messages[asked]?.content),
     tool: tools?.[0]?.function.name,
+    schema: response_format?.json_schema?.schema,
     toolResults: messages
       .slice(asked)
       .flatMap(({ role, content }) => (role === 'tool' ? textOf(content) : [])),

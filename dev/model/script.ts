@@ -10,10 +10,35 @@ export interface Script {
   counts?: { uncached: number; cached: number; output: number };
 }
 
+interface Schema {
+  type?: string | string[];
+  enum?: unknown[];
+  minimum?: number;
+  anyOf?: Schema[];
+  items?: Schema;
+  properties?: Record<string, Schema>;
+}
+
+function sampleOf({ type, enum: choices, minimum = 1, anyOf, items, properties }: Schema): unknown {
+  if (anyOf?.[0]) return sampleOf(anyOf[0]);
+  if (items) return [sampleOf(items)];
+  if (properties)
+    return Object.fromEntries(Object.entries(properties).map(([name, one]) => [name, sampleOf(one)]));
+  const samples: Record<string, unknown> = {
+    string: 'stand-in',
+    number: minimum,
+    integer: minimum,
+    boolean: true,
+  };
+  return choices?.[0] ?? samples[[type].flat()[0] ?? ''] ?? null;
+}
+
 export interface Turn {
   model: string;
   question: string;
   tool?: string;
+  /** What a structured answer must fit. */
+  schema?: Schema;
   /** Since the question. */
   toolResults: string[];
 }
@@ -26,7 +51,7 @@ const HELP = `Add any of these to a message:
 /stall never finishes, so that you can stop it
 /fail answers 500, /error fails in mid-stream, and /drop hangs up`;
 
-export function scriptFor({ model, question, tool, toolResults }: Turn): Script {
+export function scriptFor({ model, question, tool, schema, toolResults }: Turn): Script {
   const has = (command: string): boolean => new RegExp(`(^|\\s)/${command}\\b`).test(question);
   const [, uncached, cached, output] = /\/tokens (\d{1,9}) (\d{1,9}) (\d{1,9})/.exec(question) ?? [];
   const script = {
@@ -41,6 +66,7 @@ export function scriptFor({ model, question, tool, toolResults }: Turn): Script 
     const time_zone = /\b[A-Z]\w{1,20}\/[A-Z]\w{1,30}/.exec(question)?.[0];
     return { ...script, text: '', toolCall: { name: tool, arguments: JSON.stringify({ time_zone }) } };
   }
+  if (schema) return { ...script, text: JSON.stringify(sampleOf(schema)) };
   const label = `I am a stand-in${model === 'sandbox' ? '' : ` for ${model}`}, and no AI.`;
   if (has('help')) return { ...script, text: HELP };
   if (has('long')) return { ...script, text: `${label} `.repeat(2000) };

@@ -51,7 +51,7 @@ export function fromCatalogue(name: string): ModelPrices {
 
   const problem = problemOf(found.model, found.model_price);
   if (problem) throw refuse(`${name} ${problem}. You can enter its prices by hand.`);
-  return { ...toModel(name, found.model_price), name: found.model.name ?? modelId };
+  return toModel(name, found.model_price);
 }
 
 /** A model from its prices in dollars for a million tokens. Cached tokens cost what input does, unless told. */

@@ -54,6 +54,8 @@ function translate(error: unknown, bill: Bill, isFromModel: boolean): Refusal | 
     return new Refusal('invalid_request', 'The messages are not in a form that the model takes.');
 
   if (!bill.departure.signal.aborted) log.warn({ error }, 'the model failed');
+  if (UNREADABLE_OUTPUT.test(name) && bill.charge().charged > 0)
+    return new Refusal('unavailable', 'The model answered, but not in the form that was asked for.');
   // A provider's own words can name a key or quote a system prompt.
   if (isRequestsFault(error))
     return new Refusal(

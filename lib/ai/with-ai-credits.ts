@@ -1,6 +1,5 @@
 import 'server-only';
 import type { TextStreamPart, ToolSet } from 'ai';
-import { after } from 'next/server';
 import type { z } from 'zod';
 import { customerKey } from '@/lib/credits/keys';
 import { chargeHeaders } from '@/lib/credits/with-credits';
@@ -16,20 +15,9 @@ import {
   type RouteHandler,
   type RouteSpec,
 } from '@/lib/http/route';
-import type { Entitlements } from '@/lib/pricing/schemas';
-import { Bill, type AiCharge, type Payer } from './bill';
-import { explain } from './errors';
-import { meteredFor, type Metered } from './metered';
+import { Bill, type AiCharge } from './bill';
 import { respond, type RespondOptions } from './respond';
-
-export interface AiContext {
-  metered: Metered;
-  userId: string | null;
-  accountId: string;
-  entitlements: Entitlements;
-  /** What the calls so far have come to. */
-  charge(): AiCharge;
-}
+import { run, type AiContext } from './run';
 
 interface Streamed<Tools extends ToolSet> {
   stream: ReadableStream<TextStreamPart<Tools>>;
@@ -92,46 +80,6 @@ export function withAiCreditsAction<Input extends z.ZodType, Result>(
     },
     { ...options, access: 'spend', operation: true },
   );
-}
-
-/** The same for a background job, which says who pays. It returns once every hold is closed, and throws refusals. */
-export async function runWithAiCredits<Result>(
-  { idempotencyKey = `job:${crypto.randomUUID()}`, ...payer }: Payer & { idempotencyKey?: string },
-  work: (context: AiContext) => Result | PromiseLike<Result>,
-): Promise<{ result: Result; charge: AiCharge }> {
-  const bill = new Bill(payer, idempotencyKey);
-  const result = await run(bill, payer, work).finally(() => bill.settled());
-  return { result, charge: bill.charge() };
-}
-
-async function run<Result>(
-  bill: Bill,
-  { accountId, userId = null }: Payer,
-  work: (context: AiContext) => Result | PromiseLike<Result>,
-): Promise<Result> {
-  await bill.admit();
-  try {
-    // Keeps a serverless function alive until its holds are closed, even once the client has gone.
-    after(() => bill.settled());
-  } catch {
-    // Not in a request.
-  }
-
-  const { entitlements } = bill;
-  try {
-    return await work({
-      metered: meteredFor(bill),
-      accountId,
-      userId,
-      entitlements,
-      charge: () => bill.charge(),
-    });
-  } catch (error) {
-    // Nobody will read a stream that the work had started.
-    const explained = explain(error, bill);
-    bill.departure.abort();
-    throw explained;
-  }
 }
 
 const has = (value: unknown, key: string): boolean =>

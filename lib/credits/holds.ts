@@ -1,10 +1,7 @@
 import 'server-only';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { z } from 'zod';
-import { bearerToken } from '@/lib/http/caller';
-import { isRefusal, Refusal } from '@/lib/http/refusal';
-import { handler, readInput, type RouteHandler, type RouteSpec } from '@/lib/http/route';
-import { isSameSecret, sign } from '@/lib/signing';
+import { isRefusal } from '@/lib/http/refusal';
+import { sign } from '@/lib/signing';
 import { call } from '@/lib/supabase/call';
 import { serviceClient } from '@/lib/supabase/clients';
 import { release, settlement, type Outcome, type Release, type Settlement } from './schemas';
@@ -40,21 +37,4 @@ export function releaseHold(holdId: string): Promise<Release> {
 /** Lets its bearer settle or release this one hold. It is for your workers: never show it to the customer. */
 export function holdToken(holdId: string): string {
   return `tbh_${sign('hold', holdId.toLowerCase())}`;
-}
-
-/** A route for workers. Only the token of the hold in its path opens it: no login and no API key does. */
-export function holdRoute<Input extends z.ZodType>(
-  spec: Omit<RouteSpec, 'access'> & { input: Input },
-  run: (input: z.output<Input>) => Promise<object>,
-): RouteHandler {
-  return handler(
-    async (request, context) => {
-      const { id } = z.object({ id: z.string() }).parse(await context.params);
-      if (!isSameSecret(bearerToken(request.headers) ?? '', holdToken(id))) {
-        throw new Refusal('unauthenticated', 'This needs the token of this hold.');
-      }
-      return Response.json(await run(await readInput(request, context, spec.input)));
-    },
-    { ...spec, access: 'hold' },
-  );
 }

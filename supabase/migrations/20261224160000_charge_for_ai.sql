@@ -173,13 +173,15 @@ CREATE OR REPLACE FUNCTION private.known_dollar_rate (
   from public.settings s
 $function$;
 
-CREATE OR REPLACE FUNCTION private.lowest_credit_price()
+CREATE OR REPLACE FUNCTION private.lowest_credit_price (
+  p_dollar_rate numeric
+)
   RETURNS numeric
   LANGUAGE sql
   STABLE
   SET search_path TO ''
   AS $function$
-  select trim_scale(trunc(least(
+  select trim_scale(ceil(least(
     (select min(price / (credits + bonus_credits)) from public.packs where not archived) / 10::numeric ^ c.exponent,
     (
       select min(pp.amount / (p.monthly_credits * case pp.interval when 'month' then 1 else 12 end))
@@ -191,7 +193,7 @@ CREATE OR REPLACE FUNCTION private.lowest_credit_price()
         and p.monthly_credits > 0
     ) / 10::numeric ^ c.exponent,
     1 / nullif(s.custom_rate, 0)
-  ), 12))
+  ) / p_dollar_rate * 1e12) * 1e-12)
   from public.settings s
   join public.currencies c on c.code = s.currency
 $function$;
@@ -307,9 +309,7 @@ declare
   v_currency text := (select currency from public.settings);
   v_markup numeric := coalesce(p_markup, v_last.markup_percent, 30);
   v_rate numeric := coalesce(case when v_currency <> 'usd' then p_dollar_rate end, private.known_dollar_rate(v_key));
-  v_value numeric := coalesce(
-    p_credit_value, v_last.credit_value, nullif(trim_scale(trunc(private.lowest_credit_price() / v_rate, 12)), 0)
-  );
+  v_value numeric := coalesce(p_credit_value, v_last.credit_value, nullif(private.lowest_credit_price(v_rate), 0));
   v_price jsonb;
 begin
   if v_key is null or v_key !~ '^ai:[^/]+/.' then
@@ -688,7 +688,7 @@ begin
     'ok', true,
     'currency', (select currency from public.settings),
     'dollar_rate', private.known_dollar_rate(null),
-    'credit_value', trim_scale(trunc(private.lowest_credit_price() / private.known_dollar_rate(null), 12)),
+    'credit_value', private.lowest_credit_price(private.known_dollar_rate(null)),
     'models', array(
       select jsonb_build_object(
         'id', o.id,
@@ -1156,7 +1156,7 @@ REVOKE ALL ON FUNCTION "private"."check_typical_usage"() FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION "private"."known_dollar_rate"(text) FROM PUBLIC;
 
-REVOKE ALL ON FUNCTION "private"."lowest_credit_price"() FROM PUBLIC;
+REVOKE ALL ON FUNCTION "private"."lowest_credit_price"(numeric) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION "private"."meters_for"(jsonb, jsonb) FROM PUBLIC;
 

@@ -1,32 +1,88 @@
 // The manual's code, run as it stands.
+import { execFile } from 'node:child_process';
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { promisify } from 'node:util';
+import { createOpenAI } from '@ai-sdk/openai';
 import { generateText, Output } from 'ai';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { z } from 'zod';
+import { serveModel } from '../../dev/model/sandbox.ts';
+import { createHttpService } from '../../dev/stack/http-service.ts';
+import { claimPort } from '../../dev/stack/ports.ts';
 import { projectRoot } from '../../dev/stack/project.ts';
-import { stack } from '../support/database.ts';
+import { addOperation } from '../support/credits.ts';
+import { newAccount, stack } from '../support/database.ts';
 import { WORDS } from './stand-in.ts';
 import { customer, models, readChat, standIn, withModels } from './support.ts';
 
 withModels();
 
-test('the first route is complete, in at most 10 lines', async () => {
-  const [, code] = /^# .*\n\n```ts\n([^]*?)\n```/.exec(readFileSync(join(projectRoot, 'docs/ai.md'), 'utf8'));
-  expect(code.split('\n').length).toBeLessThanOrEqual(10);
+const manual = readFileSync(join(projectRoot, 'docs/ai.md'), 'utf8');
+
+/** Inside the project, so that its imports resolve. */
+function scratchFile(code: string): string {
   const dir = mkdtempSync(join(projectRoot, '.local-manual-'));
   onTestFinished(() => rmSync(dir, { recursive: true }));
+  const file = join(dir, 'code.ts');
+  // The alias does not reach a hidden folder.
+  writeFileSync(file, code.replaceAll("'@/", "'../"));
+  return file;
+}
+
+test('the first route is complete, in at most 10 lines', async () => {
+  const [, code] = /^# .*\n\n```ts\n([^]*?)\n```/.exec(manual);
+  expect(code.split('\n').length).toBeLessThanOrEqual(10);
   // The default provider read its address when the stand-in imported it.
   const local = `import { createOpenAI } from '@ai-sdk/openai';
     const openai = createOpenAI({ baseURL: '${standIn.url}', apiKey: 'key' });`;
-  writeFileSync(join(dir, 'route.ts'), code.replace("import { openai } from '@ai-sdk/openai';", local));
-  const { POST } = await import(join(dir, 'route.ts'));
+  const { POST } = await import(scratchFile(code.replace("import { openai } from '@ai-sdk/openai';", local)));
 
   const headers = { authorization: `Bearer ${(await customer()).token}`, 'content-type': 'application/json' };
   const messages = [{ id: '1', role: 'user', parts: [{ type: 'text', text: 'Hello' }] }];
   const body = JSON.stringify({ id: 'chat', messages, trigger: 'submit-message' });
   const response = await POST(new Request(stack.env.SITE_URL, { method: 'POST', headers, body }), {});
   expect(await readChat(response)).toMatchObject({ text: WORDS, credits: { charged: 1.02 } });
+});
+
+async function startSandbox(): Promise<string> {
+  const cleanup = new AsyncDisposableStack();
+  onTestFinished(() => cleanup.disposeAsync());
+  const port = await claimPort(cleanup);
+  const service = createHttpService(port, serveModel);
+  await service.start();
+  cleanup.defer(() => service.stop());
+  return `http://127.0.0.1:${port}/v1`;
+}
+
+test('the job runs as a script of its own, on the sandbox model', async () => {
+  const [code] = /\/\/ scripts\/index-notes[^]*?(?=```)/.exec(manual);
+  const file = scratchFile(code);
+  await addOperation(
+    stack,
+    { meters: [{ name: 'input_tokens', rate: 1 }] },
+    { key: 'ai:openai/text-embedding-3-small' },
+  );
+  const { stdout } = await promisify(execFile)(
+    process.execPath,
+    ['--conditions=react-server', '--import=tsx', file, await newAccount(100), 'Twelve bytes'],
+    {
+      cwd: projectRoot,
+      env: { ...stack.env, OPENAI_BASE_URL: await startSandbox(), OPENAI_API_KEY: 'none' },
+    },
+  );
+  expect(stdout).toBe('3\n');
+});
+
+test('the sandbox model fills a schema', async () => {
+  const model = createOpenAI({ baseURL: await startSandbox(), apiKey: 'none' }).chat('gpt-5');
+  const schema = z.object({
+    city: z.string().nullable(),
+    days: z.array(z.enum(['Mon', 'Tue'])),
+    size: z.int().min(5),
+  });
+  const { output } = await generateText({ model, prompt: 'Hello', output: Output.object({ schema }) });
+  expect(output).toEqual({ city: 'stand-in', days: ['Mon'], size: 5 });
 });
 
 test('a server action answers with its result and its charge, or with the refusal', async () => {

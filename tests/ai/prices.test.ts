@@ -118,6 +118,12 @@ test('a credit is worth the lowest price that one is sold at, unless told', asyn
   ]);
 });
 
+test('a credit that is worth a sixtieth of a dollar gives round rates', async () => {
+  await sql`insert into packs (name, credits, price) values ('Sixty', 6000, 10000)`;
+  const [{ price: rule }] = await price('openai/gpt-5.1', {});
+  expect(rule.meters.map(({ rate }) => rate)).toEqual([97.5, 9.75, 97.5, 780]);
+});
+
 test('a change in the catalogue is shown, and changes nothing until it is applied', async () => {
   await priceModels(service, [byHand('openai/gpt-5-mini', { input: 1, output: 1 })], {
     markup: 100,

@@ -3,7 +3,7 @@ import { convertToModelMessages, createGateway, embed, embedMany, generateText, 
 import { describe, expect, test, vi } from 'vitest';
 import { z } from 'zod';
 import { chatMessages } from '@/lib/ai/schemas';
-import { runWithAiCredits } from '@/lib/ai/with-ai-credits';
+import { runWithAiCredits } from '@/lib/ai/run';
 import { addOperation, give } from '../support/credits.ts';
 import { callAs, newAccount, setFreePlan, sql, stack } from '../support/database.ts';
 import { buyPlus, newKey, newMember, newTeam } from '../support/teams.ts';

@@ -1,5 +1,5 @@
 import type { TextStreamPart, ToolSet } from 'ai';
-import type { AiContext } from '@/lib/ai/with-ai-credits';
+import type { AiContext } from '@/lib/ai/run';
 import { isRefusal, Refusal } from '@/lib/http/refusal';
 import { log } from '@/lib/log';
 

@@ -34,7 +34,7 @@ test('each answer has its cost under it, by its model and with its tool calls', 
   await ask('What time is it in Asia/Tokyo? /tokens 6000 24000 1500', 'openai/gpt-5-mini');
   await expect(form).toContainText(/Used the tool current_time.*The tool says: .* in Asia\/Tokyo/);
   await expect(costs).toHaveText(['Cost: 3.315 credits', 'Cost: 1.326 credits']);
-  await expect(page.getByTestId('balance')).toHaveText('20.359 credits');
+  await expect(page.getByTestId('balance')).toHaveText('20.35 credits');
 });
 
 test('Stop and a closed tab pay for what was delivered, and a failure for nothing', async ({ page }) => {
@@ -49,6 +49,7 @@ test('Stop and a closed tab pay for what was delivered, and a failure for nothin
   await expect(costs.last()).toHaveText(/^Cost: 0\.0\d+ credits$/);
   const { balance } = await funds(stack, user);
   expect(balance).toBeCloseTo(25 - Number((await costs.last().innerText()).split(' ')[1]), 3);
+  await expect(page.getByTestId('balance')).toHaveText(/^24\.9\d? credits/);
 
   await ask('/stall two');
   await expect(form).toContainText('You wrote: “/stall two”');

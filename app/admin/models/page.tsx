@@ -24,7 +24,7 @@ export default async function ModelsPage(props: PageProps): Promise<ReactNode> {
   return (
     <Page
       title="AI models"
-      description="Each model is an operation, priced from what its provider charges you."
+      description="Each model is an operation, priced from what its provider charges you. The overview has its margin."
     >
       {differing > 0 && (
         <Notice tone="warn">
@@ -54,7 +54,7 @@ export default async function ModelsPage(props: PageProps): Promise<ReactNode> {
                 </TwoLines>
               ),
             },
-            { head: 'Cost', cell: ({ price }) => <PriceLines rule={price} /> },
+            { head: 'Price', cell: ({ price }) => <PriceLines rule={price} /> },
             differing > 0 && {
               head: 'By the catalogue',
               cell: ({ proposed }) => (proposed ? <PriceLines rule={proposed} /> : '–'),

@@ -1,13 +1,14 @@
 -- Turns a provider's dollar prices for a model into an operation: credits = dollars × (1 + markup) ÷ a credit's worth.
 -- A model is {operation, name, dollars}, where `dollars` is a price rule with a base and rates only.
 
--- The lowest price at which a credit is on sale, in major units of the store's currency, or null if none is.
+-- The lowest price in dollars at which a credit is on sale, or null if none is. It is rounded up, or a sixtieth of a
+-- dollar would make every rate end in .000001.
 -- A lifetime plan's price counts for its first year's credits, as it does in the books.
-create function private.lowest_credit_price()
+create function private.lowest_credit_price(p_dollar_rate numeric)
 returns numeric
 language sql stable set search_path = ''
 as $$
-  select trim_scale(trunc(least(
+  select trim_scale(ceil(least(
     (select min(price / (credits + bonus_credits)) from public.packs where not archived) / 10::numeric ^ c.exponent,
     (
       select min(pp.amount / (p.monthly_credits * case pp.interval when 'month' then 1 else 12 end))
@@ -19,7 +20,7 @@ as $$
         and p.monthly_credits > 0
     ) / 10::numeric ^ c.exponent,
     1 / nullif(s.custom_rate, 0)
-  ), 12))
+  ) / p_dollar_rate * 1e12) * 1e-12)
   from public.settings s
   join public.currencies c on c.code = s.currency
 $$;
@@ -82,9 +83,7 @@ declare
   v_currency text := (select currency from public.settings);
   v_markup numeric := coalesce(p_markup, v_last.markup_percent, 30);
   v_rate numeric := coalesce(case when v_currency <> 'usd' then p_dollar_rate end, private.known_dollar_rate(v_key));
-  v_value numeric := coalesce(
-    p_credit_value, v_last.credit_value, nullif(trim_scale(trunc(private.lowest_credit_price() / v_rate, 12)), 0)
-  );
+  v_value numeric := coalesce(p_credit_value, v_last.credit_value, nullif(private.lowest_credit_price(v_rate), 0));
   v_price jsonb;
 begin
   if v_key is null or v_key !~ '^ai:[^/]+/.' then
@@ -180,7 +179,7 @@ begin
     'ok', true,
     'currency', (select currency from public.settings),
     'dollar_rate', private.known_dollar_rate(null),
-    'credit_value', trim_scale(trunc(private.lowest_credit_price() / private.known_dollar_rate(null), 12)),
+    'credit_value', private.lowest_credit_price(private.known_dollar_rate(null)),
     'models', array(
       select jsonb_build_object(
         'id', o.id,

@@ -1,5 +1,6 @@
 import { z } from 'zod';
-import { holdRoute, releaseHold } from '@/lib/credits/holds';
+import { holdRoute } from '@/lib/credits/hold-route';
+import { releaseHold } from '@/lib/credits/holds';
 import { release } from '@/lib/credits/schemas';
 import { id } from '@/lib/http/fields';
 

@@ -1,4 +1,5 @@
-import { holdRoute, settleHold } from '@/lib/credits/holds';
+import { holdRoute } from '@/lib/credits/hold-route';
+import { settleHold } from '@/lib/credits/holds';
 import { outcome, settlement } from '@/lib/credits/schemas';
 import { id } from '@/lib/http/fields';
 
