@@ -233,7 +233,9 @@ export async function happenTo(self: Customer, now: Date): Promise<string> {
     scene.charges = (await stripe.charges.list({ customer, limit: 100 })).data
       .filter(({ status }) => status === 'succeeded')
       .reverse();
-    scene.openInvoice = (await stripe.invoices.list({ customer, status: 'open' })).data[0];
+    // The app voids an unpaid invoice once it knows of a lifetime plan, so only some of the twins could still pay it.
+    if (!self.hasLifetime)
+      scene.openInvoice = (await stripe.invoices.list({ customer, status: 'open' })).data[0];
   }
 
   const byChance = Object.entries(actions)
