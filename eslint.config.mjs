@@ -35,7 +35,7 @@ const mayNotImport = (folder, others) => ({
 /** The shared base of lib, lowest first. Each layer may import itself and those before it, and never a feature. */
 const baseLayers = [
   ['env.ts', 'site.ts', 'format', 'refusal.ts', 'refusal-schemas.ts'],
-  ['log.ts', 'signing.ts'],
+  ['log.ts', 'monitoring.ts', 'signing.ts'],
   ['address.ts', 'supabase'],
   ['http'],
 ];

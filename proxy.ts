@@ -1,16 +1,25 @@
 import { NextResponse, type NextRequest } from 'next/server';
 import { PATH_HEADER } from '@/lib/accounts/cookies';
 import { env } from '@/lib/env';
+import { preflight } from '@/lib/http/cors';
 import { sessionClient } from '@/lib/supabase/clients';
 
 // Route handlers refresh their own cookies, and webhooks, cron and API keys have none. They come here only
-// with an escape in their path, which may be broken.
-export const config = { matcher: ['/((?!api/|_next/static|_next/image).*)', '/api/(.*%.*)'] };
+// with an escape in their path, which may be broken, and for a preflight, which Next would answer by itself.
+export const config = {
+  matcher: [
+    '/((?!api/|_next/static|_next/image).*)',
+    '/api/(.*%.*)',
+    { source: '/api/v1/:path*', has: [{ type: 'header', key: 'access-control-request-method' }] },
+  ],
+};
 
 /** Gives each page a content security policy and a fresh session. It authorises nothing: Postgres does. */
-export async function proxy(request: NextRequest): Promise<NextResponse> {
+export async function proxy(request: NextRequest): Promise<Response> {
   // Next answers a bare 500 when it cannot decode a path's parameter. This route answers not_found.
   if (!isDecodable(request.nextUrl.pathname)) return NextResponse.rewrite(new URL('/api/v1', request.url));
+
+  if (request.nextUrl.pathname.startsWith('/api/v1/')) return preflight(request) ?? NextResponse.next();
 
   const policy = contentSecurityPolicy(btoa(crypto.randomUUID()));
   request.headers.set('Content-Security-Policy', policy);

@@ -7,7 +7,7 @@ const modules = import.meta.glob<Record<string, RouteHandler | undefined>>([
 ]);
 
 /** Every route under /api/v1 with the schemas that it validates by. Yours are found without being listed. */
-export async function apiRoutes(): Promise<ApiRoute[]> {
+async function allRoutes(): Promise<ApiRoute[]> {
   const routes: ApiRoute[] = [];
   for (const [file, load] of Object.entries(modules)) {
     const path = file
@@ -21,4 +21,13 @@ export async function apiRoutes(): Promise<ApiRoute[]> {
     }
   }
   return routes;
+}
+
+export async function apiRoutes(): Promise<ApiRoute[]> {
+  return (await allRoutes()).filter(({ spec }) => spec.access !== 'server');
+}
+
+/** With the two routes that close the holds which it opens. */
+export async function serverRoutes(): Promise<ApiRoute[]> {
+  return (await allRoutes()).filter(({ spec }) => spec.access === 'server' || spec.access === 'hold');
 }

@@ -5,6 +5,7 @@ import { benchApp } from './app.ts';
 import { benchEditing } from './editing.ts';
 import { benchGrants } from './grants.ts';
 import { benchScale } from './scale.ts';
+import { benchServerApi } from './server-api.ts';
 import { benchThroughput } from './throughput.ts';
 import { benchUpgrade } from './upgrade.ts';
 
@@ -13,6 +14,7 @@ const parts: Record<string, () => Promise<void>> = {
   scale: benchScale,
   grants: benchGrants,
   app: benchApp,
+  server: benchServerApi,
   upgrade: benchUpgrade,
   editing: benchEditing,
   // In a process of its own, because the app's modules need tsx to resolve their imports.
@@ -27,7 +29,7 @@ if (!wanted.every((name) => Object.hasOwn(parts, name))) {
   process.exit(1);
 }
 
-if (wanted.includes('app'))
+if (wanted.includes('app') || wanted.includes('server'))
   execFileSync(process.execPath, ['scripts/test.ts', 'build'], { stdio: ['ignore', 'ignore', 'inherit'] });
 console.log(
   `${availableParallelism()} cores (${cpus()[0]?.model}), ${Math.round(totalmem() / 2 ** 30)} GB, Node ${process.version}, fsync on`,

@@ -46,7 +46,7 @@ test('sign up, buy a pack, spend, read the history, and see an admin’s new pri
   await expect(page.getByRole('row', { name: /Translate/ })).toContainText('7 credits');
   expect((await chargeFor(stack, customer, operation)).amount).toBe(7);
   await visit(page, '/admin/audit-log');
-  await expect(page.getByRole('row', { name: /operation\.update/ })).toHaveText(
+  await expect(page.getByRole('row', { name: `operation.update ${operation}` })).toHaveText(
     /<i>Admin<\/i>.*{"base":2} → {"base":7}/,
   );
 });

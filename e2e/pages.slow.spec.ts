@@ -20,7 +20,11 @@ let visits;
 async function openStore() {
   test.setTimeout(180_000);
   stack = await startTestStack({ app: true });
+  const [{ endpoint }] =
+    await stack.sql`select admin_save_endpoint('http://127.0.0.1:9/events') ->> 'id' as endpoint`;
+  await stack.sql`select admin_create_server_key('{"name": "Worker"}')`;
   await seedDemoData(stack.env);
+  await stack.sql`update private.deliveries set run_at = run_at + interval '1 day'`;
   await stack.sql`update settings set invite_only = true`;
   await signUp(stack, { email: 'waiting@example.com' });
   await stack.sql`update auth.users set encrypted_password = (
@@ -39,6 +43,7 @@ async function openStore() {
       (select id from plans where name = 'Pro') as plan, (select id from operations order by key limit 1) as operation`;
   const filled = {
     '/admin/customers/[id]': `/admin/customers/${ids.customer}`,
+    '/admin/events/[id]': `/admin/events/${endpoint}`,
     '/admin/operations/[id]': `/admin/operations/${ids.operation}`,
     '/admin/orders/[id]': `/admin/orders/${ids.refund}`,
     '/admin/plans/[id]': `/admin/plans/${ids.plan}`,

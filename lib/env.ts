@@ -24,6 +24,26 @@ const variables = z.object({
     .transform((list) => list.split(/[\s,]+/).filter(Boolean))
     .pipe(z.array(z.url({ error: 'must be URLs, separated by commas' })))
     .default([]),
+  CORS_ORIGINS: z
+    .string()
+    .transform((list) =>
+      list
+        .toLowerCase()
+        .split(/[\s,]+/)
+        .filter(Boolean)
+        .map((origin) => origin.replace(/\/$/, '')),
+    )
+    .pipe(
+      z.array(
+        z
+          .string()
+          .regex(
+            /^[a-z][a-z\d+.-]*:\/\/[^/*?#@]+$/,
+            'must be origins such as https://app.example.com, with no path or *',
+          ),
+      ),
+    )
+    .default([]),
   LOG_LEVEL: z.enum(['debug', 'info', 'warn', 'error', 'silent']).default('info'),
 });
 

@@ -22,5 +22,10 @@ export const errorBody = z.looseObject({
     .optional()
     .describe('Seconds to wait, or null if waiting will not help.'),
   limit: z.string().optional().describe('The name of the limit that was reached.'),
+  state: z
+    .enum(['running', 'charged'])
+    .optional()
+    .describe('Of the first request with this idempotency key.'),
+  hold_id: z.string().nullable().optional().describe('That request’s hold.'),
   rate_limit: rateLimit.optional(),
 });

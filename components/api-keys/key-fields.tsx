@@ -1,6 +1,7 @@
 import type { ReactNode } from 'react';
+import { Choices } from '@/components/ui/choices';
 import { FieldGroup, FieldRow } from '@/components/ui/field-group';
-import { Checkbox, FieldError, NumberField, TextArea, TextField, TimeField } from '@/components/ui/fields';
+import { NumberField, TextArea, TextField, TimeField } from '@/components/ui/fields';
 import type { ApiKey } from '@/lib/api-keys/schemas';
 
 const scopes = [
@@ -19,20 +20,7 @@ export function KeyFields({ apiKey: key }: { apiKey?: ApiKey }): ReactNode {
         placeholder="Production server"
         autoComplete="off"
       />
-      <fieldset className="grid gap-1.5">
-        <legend className="mb-1.5 font-medium">It may</legend>
-        {scopes.map(([scope, label]) => (
-          <Checkbox
-            key={scope}
-            bare
-            name="scopes"
-            value={scope}
-            label={label}
-            defaultChecked={key ? key.scopes.includes(scope) : scope !== 'buy'}
-          />
-        ))}
-        <FieldError name="scopes" />
-      </fieldset>
+      <Choices legend="It may" name="scopes" options={scopes} checked={key?.scopes ?? ['read', 'spend']} />
       <FieldGroup title="Limits" hint="All are optional. Budgets are in credits.">
         <FieldRow>
           <NumberField label="Daily budget" name="daily_budget" defaultValue={key?.daily_budget ?? ''} />

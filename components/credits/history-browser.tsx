@@ -29,9 +29,12 @@ function readFilters(address: URLSearchParams): typeof NO_FILTERS {
 export function HistoryBrowser({
   operations,
   members,
+  children,
 }: {
   operations: Options;
   members: Options;
+  /** Shown above the filters. */
+  children?: ReactNode;
 }): ReactNode {
   const { account, profile } = useStatus();
   const address = useSearchParams();
@@ -76,6 +79,7 @@ export function HistoryBrowser({
       description={`Every movement of credits${filters.api_key_id ? ' by one API key' : ''}. Times are in ${profile.time_zone}.`}
       actions={actions}
     >
+      {children}
       <FieldRow>
         <TextField label="Search" type="search" {...bind('search')} />
         <SelectField

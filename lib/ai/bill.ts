@@ -1,6 +1,7 @@
 import 'server-only';
 import { z } from 'zod';
-import { closers, type Charge } from '@/lib/credits/meter';
+import { closers, type Charge } from '@/lib/credits/closers';
+import { storeAnswer, storedAnswer, type Replay } from '@/lib/credits/replay';
 import { entitlements, type Entitlements } from '@/lib/pricing/schemas';
 import { rateLimit } from '@/lib/refusal-schemas';
 import { call } from '@/lib/supabase/call';
@@ -65,19 +66,38 @@ export class Bill {
   private readonly key: string;
   private readonly open = new Map<string, { amount: number; closed: Promise<void> }>();
   private figures: Charge & { charged: number } = { charged: 0 };
-  private isKeyTaken = false;
+  private readonly fingerprint?: string;
+  /** The hold that carries the request's key. */
+  private keyHoldId?: string;
   private queue: Promise<unknown> = Promise.resolve();
 
-  constructor(payer: Payer, key: string) {
+  constructor(payer: Payer, key: string, fingerprint?: string) {
+    this.fingerprint = fingerprint;
     this.payer = payer;
     this.key = key;
   }
 
-  /** Checks the payer and counts the request, before any of its work runs. */
-  async admit(): Promise<void> {
-    const answer = await call(serviceClient(), 'admit_request', this.arguments(this.key), admission);
+  /** Checks the payer and counts the request, before any of its work runs. A retry gets its stored answer. */
+  async admit(): Promise<string | undefined> {
+    const answer = await call(
+      serviceClient(),
+      'admit_request',
+      this.arguments(this.key),
+      admission.or(storedAnswer),
+    );
+    if ('answer' in answer) {
+      this.figures = { charged: 0, remaining: answer.available, replayed: true };
+      return answer.answer;
+    }
     this.entitlements = answer.entitlements;
     this.figures.rateLimit = answer.rate_limit;
+  }
+
+  /** Keeps the result for a retry, if a call was held for it. */
+  async keep<Result>(given: Result, replay: Replay<Result>): Promise<Result> {
+    const { result, answer } = await replay.pack(given, this.open.size > 0);
+    if (answer && this.keyHoldId) await storeAnswer(this.keyHoldId, answer);
+    return result;
   }
 
   /** One at a time, so that each hold knows of the others. */
@@ -114,7 +134,7 @@ export class Bill {
 
   private async openHold(size: CallSize): Promise<CallHold> {
     // One hold carries the request's key. If its call fails, the key passes to the next.
-    const hasKey = !this.isKeyTaken;
+    const hasKey = !this.keyHoldId;
     const hold = await call(
       serviceClient(),
       'hold_model_call',
@@ -129,7 +149,7 @@ export class Bill {
       opened,
     );
     const closed = Promise.withResolvers<void>();
-    this.isKeyTaken = true;
+    if (hasKey) this.keyHoldId = hold.hold_id;
     this.holdIds.push(hold.hold_id);
     this.open.set(hold.hold_id, { amount: hold.amount, closed: closed.promise });
     this.figures.remaining = hold.available;
@@ -140,7 +160,7 @@ export class Bill {
       const { charged = 0, remaining } = await (tokens
         ? settle({ usage: toUsage(tokens, hold.meters), metadata })
         : release());
-      if (hasKey && !tokens) this.isKeyTaken = false;
+      if (hasKey && !tokens) this.keyHoldId = undefined;
       this.figures = { ...this.figures, remaining, charged: total([this.figures.charged, charged]) };
       this.open.delete(hold.hold_id);
       closed.resolve();
@@ -163,6 +183,7 @@ export class Bill {
       p_user_id: userId,
       p_api_key_id: apiKeyId,
       p_session_id: sessionId,
+      p_fingerprint: this.fingerprint,
     };
   }
 }

@@ -21,8 +21,8 @@ export function isRequestsFault(error: unknown): boolean {
   );
 }
 
-export function modelFailed(): Refusal {
-  return new Refusal('unavailable', 'The model did not finish its answer. Try again.');
+export function modelFailed(cause?: unknown): Refusal {
+  return new Refusal('unavailable', 'The model did not finish its answer. Try again.', {}, { cause });
 }
 
 /** Our refusal inside an error of the SDK's, or one in place of that error. Any other error is left as it is. */
@@ -62,5 +62,5 @@ function translate(error: unknown, bill: Bill, isFromModel: boolean): Refusal | 
       'invalid_request',
       'The model refused this request. It may be too long, or against its rules.',
     );
-  return modelFailed();
+  return modelFailed(error);
 }

@@ -48,8 +48,7 @@ export async function respond(
 
   return createUIMessageStreamResponse({
     stream: toUIMessageStream({
-      onError: (error) =>
-        JSON.stringify({ error: toRefusal(explain(error, bill, true), crypto.randomUUID()).body }),
+      onError: (error) => JSON.stringify({ error: toRefusal(explain(error, bill, true)).body }),
       ...options,
       stream,
       messageMetadata({ part }) {

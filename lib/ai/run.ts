@@ -1,6 +1,7 @@
 // Apart from the route's wrapper, whose imports a plain script cannot load.
 import 'server-only';
 import { after } from 'next/server';
+import type { Replay } from '@/lib/credits/replay';
 import type { Entitlements } from '@/lib/pricing/schemas';
 import { Bill, type AiCharge, type Payer } from './bill';
 import { explain } from './errors';
@@ -29,8 +30,10 @@ export async function run<Result>(
   bill: Bill,
   { accountId, userId = null }: Payer,
   work: (context: AiContext) => Result | PromiseLike<Result>,
+  replay?: Replay<Result>,
 ): Promise<Result> {
-  await bill.admit();
+  const answer = await bill.admit();
+  if (answer && replay) return replay.unpack(answer);
   try {
     // Keeps a serverless function alive until its holds are closed, even once the client has gone.
     after(() => bill.settled());
@@ -40,13 +43,14 @@ export async function run<Result>(
 
   const { entitlements } = bill;
   try {
-    return await work({
+    const result = await work({
       metered: meteredFor(bill),
       accountId,
       userId,
       entitlements,
       charge: () => bill.charge(),
     });
+    return replay ? await bill.keep(result, replay) : result;
   } catch (error) {
     // Nobody will read a stream that the work had started.
     const explained = explain(error, bill);

@@ -2,14 +2,14 @@ import 'server-only';
 import type { TextStreamPart, ToolSet } from 'ai';
 import type { z } from 'zod';
 import { customerKey } from '@/lib/credits/keys';
-import { chargeHeaders } from '@/lib/credits/with-credits';
+import { replayOf, values } from '@/lib/credits/replay';
+import { chargeHeaders, readPaidRequest } from '@/lib/credits/with-credits';
 import { actionHandler, type Action } from '@/lib/http/action';
 import { authorize } from '@/lib/http/caller';
 import { parseInput } from '@/lib/http/input';
 import {
   credentialsOf,
   handler,
-  readInput,
   toResponse,
   withHeaders,
   type RouteHandler,
@@ -35,25 +35,27 @@ interface RouteContext<Input> extends AiContext {
  * `generateText`, for `{text}`; any other value, for JSON; or a Response.
  */
 export function withAiCredits<Input extends z.ZodType>(
-  options: { input: Input } & Pick<RouteSpec, 'summary' | 'output' | 'uploadBytes'>,
+  options: { input: Input } & Pick<RouteSpec, 'summary' | 'output' | 'uploadBytes' | 'replay'>,
   work: (context: RouteContext<z.output<Input>>) => unknown,
 ): RouteHandler {
   return handler(
     async (request, routeContext) => {
       const caller = await authorize('spend', { ...credentialsOf(request), checkOrigin: true });
-      const bill = new Bill(caller, customerKey(request.headers.get('idempotency-key')));
-      const input = await readInput(request, routeContext, options.input, options.uploadBytes);
+      const { fields, idempotencyKey, replay } = await readPaidRequest(request, routeContext, options);
+      const input = parseInput(options.input, fields);
+      const bill = new Bill(caller, idempotencyKey, replay?.fingerprint);
       if (request.signal.aborted) bill.departure.abort();
       request.signal.addEventListener('abort', () => bill.departure.abort());
 
-      const response = await run(bill, caller, async (context) => {
+      const answer = async (context: AiContext): Promise<Response> => {
         const send: RouteContext<Input>['respond'] = (result, more) =>
           respond(result.stream as Streamed<ToolSet>['stream'], bill, more);
         const result = await work({ ...context, input, request, respond: send });
         if (has(result, 'textStream')) return send(result as Streamed<ToolSet>);
         // The whole result has the request to the provider in it, system prompt and all.
         return toResponse(has(result, 'finalStep') ? { text: (result as { text: string }).text } : result);
-      });
+      };
+      const response = await run(bill, caller, answer, replay);
 
       const { charged, ...charge } = bill.charge();
       return withHeaders(response, {
@@ -67,15 +69,16 @@ export function withAiCredits<Input extends z.ZodType>(
 
 /** The same for a server action. An `idempotency_key` in its input does what the header does for a route. */
 export function withAiCreditsAction<Input extends z.ZodType, Result>(
-  options: { input: Input },
+  options: { input: Input; replay?: boolean },
   work: (context: AiContext & { input: z.output<Input> }) => Result | Promise<Result>,
 ): Action<{ result: Result; charge: AiCharge }> {
   return actionHandler(
     async ({ idempotency_key, ...fields }, credentials) => {
       const caller = await authorize('spend', credentials);
-      const bill = new Bill(caller, customerKey(idempotency_key));
       const input = parseInput(options.input, fields);
-      const result = await run(bill, caller, async (context) => work({ ...context, input }));
+      const replay = await replayOf(options.replay && idempotency_key, values<Result>(), fields);
+      const bill = new Bill(caller, customerKey(idempotency_key), replay?.fingerprint);
+      const result = await run<Result>(bill, caller, async (context) => work({ ...context, input }), replay);
       return { result, charge: bill.charge() };
     },
     { ...options, access: 'spend', operation: true },

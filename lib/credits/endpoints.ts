@@ -5,7 +5,7 @@ import * as field from '@/lib/http/fields';
 import { countLimit } from '@/lib/http/limit';
 import { call } from '@/lib/supabase/call';
 import { getHistory, getUsage, historyCsv } from './queries';
-import { balance, history, historyFilters, hold, usage, usageFilters } from './schemas';
+import { balance, history, historyFilters, hold, openHolds, usage, usageFilters } from './schemas';
 
 export const readBalance = endpoint({
   summary: 'Get the balance',
@@ -43,4 +43,16 @@ export const readHold = endpoint({
   input: z.object({ id: field.id }),
   output: hold,
   run: ({ id }, { db, accountId }) => call(db, 'get_hold', { p_account_id: accountId, p_hold_id: id }, hold),
+});
+
+export const listHolds = endpoint({
+  summary: 'List the holds of work in progress, newest first',
+  access: 'read',
+  input: z.object({
+    limit: field.whole(1, 100).optional(),
+    cursor: field.optional(field.id).describe('The next_cursor of the page before.'),
+  }),
+  output: openHolds,
+  run: ({ limit, cursor }, { db, accountId }) =>
+    call(db, 'list_holds', { p_account_id: accountId, p_limit: limit, p_cursor: cursor }, openHolds),
 });

@@ -30,6 +30,21 @@ export function settleHold(holdId: string, { amount, usage, metadata }: Outcome 
   );
 }
 
+export function settleWithAnswer(
+  holdId: string,
+  answer: string,
+  usage?: Outcome['usage'],
+): Promise<Settlement> {
+  return persistently(() =>
+    call(
+      serviceClient(),
+      'settle_with_answer',
+      { p_hold_id: holdId, p_answer: answer, p_usage: usage },
+      settlement,
+    ),
+  );
+}
+
 export function releaseHold(holdId: string): Promise<Release> {
   return persistently(() => call(serviceClient(), 'release_hold', { p_hold_id: holdId }, release));
 }

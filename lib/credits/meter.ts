@@ -2,23 +2,18 @@ import 'server-only';
 import { z } from 'zod';
 import { clientAddress, visitorId } from '@/lib/address';
 import type { Caller } from '@/lib/http/caller';
-import { isRefusal, Refusal, type RateLimit } from '@/lib/http/refusal';
+import { Refusal } from '@/lib/http/refusal';
 import { log } from '@/lib/log';
 import { entitlements, type Entitlements } from '@/lib/pricing/schemas';
 import { rateLimit } from '@/lib/refusal-schemas';
 import { call } from '@/lib/supabase/call';
 import { serviceClient } from '@/lib/supabase/clients';
-import { holdToken, releaseHold, settleHold } from './holds';
-import type { Outcome, Quantities, Settlement } from './schemas';
+import { closers, type Charge, type Closers } from './closers';
+import { holdToken } from './holds';
+import { storeAnswer, storedAnswer, type Replay } from './replay';
+import type { Outcome, Quantities } from './schemas';
 
-/** What a request cost. A figure is missing for a visitor, or if the database could not be told in time. */
-export interface Charge {
-  charged?: number;
-  /** Set aside for deferred work, and not charged yet. */
-  held?: number;
-  remaining?: number;
-  rateLimit?: RateLimit;
-}
+export type { Charge };
 
 /** The open hold of work that goes on after the response. If it is never closed, it times out and costs nothing. */
 export interface DeferredHold {
@@ -40,17 +35,18 @@ export interface MeterContext {
   defer(): DeferredHold;
 }
 
-export interface MeteredRequest {
+export interface MeteredRequest<Result = unknown> {
   /** Null for a visitor, who draws on the operation's visitor quota. */
   caller: Caller | null;
   headers: Headers;
   operation: string;
   usage: Quantities;
   idempotencyKey: string;
+  replay?: Replay<Result>;
 }
 
 /** A hold, or a visitor's free use. Closing one never throws: the work is done, and its result must get out. */
-interface Reservation extends Pick<DeferredHold, 'settle' | 'release'> {
+interface Reservation extends Closers {
   holdId: string | null;
   entitlements: Entitlements;
   opened: Charge;
@@ -58,15 +54,24 @@ interface Reservation extends Pick<DeferredHold, 'settle' | 'release'> {
 
 /** Holds, runs the work, and settles; or releases, if the work throws or `isFree` says so of its result. */
 export async function meter<Result>(
-  request: MeteredRequest,
+  request: MeteredRequest<Result>,
   work: (context: MeterContext) => Promise<Result>,
   isFree: (result: Result) => boolean = () => false,
 ): Promise<{ result: Result; charge: Charge }> {
   const reservation = await (request.caller ? holdCredits(request, request.caller) : takeVisitorUse(request));
+  if ('answer' in reservation) {
+    const result = request.replay?.unpack(reservation.answer) as Result;
+    return { result, charge: { charged: 0, remaining: reservation.available, replayed: true } };
+  }
+
   const { holdId, settle, release, opened } = reservation;
-  const state: { usage?: Quantities; isDeferred?: boolean } = {};
-  // Deferred work closes its own hold, later.
-  const finish = async (): Promise<Charge> => (state.isDeferred ? opened : settle({ usage: state.usage }));
+  const state: { usage?: Quantities; isDeferred?: boolean; answer?: string } = {};
+  async function finish(): Promise<Charge> {
+    if (!state.isDeferred) return settle({ usage: state.usage }, state.answer);
+    // Deferred work closes its own hold, later.
+    if (holdId && state.answer) await storeAnswer(holdId, state.answer);
+    return opened;
+  }
 
   let result: Result;
   try {
@@ -80,9 +85,11 @@ export async function meter<Result>(
       defer() {
         if (!holdId) throw new Refusal('unauthenticated', 'Sign in first.');
         state.isDeferred = true;
-        return { id: holdId, token: holdToken(holdId), settle, release };
+        return { id: holdId, token: holdToken(holdId), settle: (outcome) => settle(outcome), release };
       },
     });
+    if (holdId && request.replay && !isFree(result))
+      ({ result, answer: state.answer } = await request.replay.pack(result, Boolean(state.isDeferred)));
   } catch (error) {
     await (isRedirect(error) ? finish() : release());
     throw error;
@@ -100,9 +107,9 @@ function isRedirect(error: unknown): boolean {
 const admission = z.object({ entitlements, rate_limit: rateLimit.optional() });
 
 async function holdCredits(
-  { operation, usage, idempotencyKey }: MeteredRequest,
+  { operation, usage, idempotencyKey, replay }: MeteredRequest,
   caller: Caller,
-): Promise<Reservation> {
+): Promise<Reservation | z.output<typeof storedAnswer>> {
   const hold = await call(
     serviceClient(),
     'hold_operation',
@@ -115,49 +122,17 @@ async function holdCredits(
       p_api_key_id: caller.apiKeyId,
       p_session_id: caller.sessionId,
       p_runs_work: true,
+      p_fingerprint: replay?.fingerprint,
     },
-    admission.extend({ hold_id: z.string(), amount: z.number(), available: z.number() }),
+    admission.extend({ hold_id: z.string(), amount: z.number(), available: z.number() }).or(storedAnswer),
   );
+  if ('answer' in hold) return hold;
   return {
     ...closers(hold.hold_id),
     holdId: hold.hold_id,
     entitlements: hold.entitlements,
     opened: { held: hold.amount, remaining: hold.available, rateLimit: hold.rate_limit },
   };
-}
-
-/** The two ways to close a hold. Neither throws. */
-export function closers(holdId: string): Pick<DeferredHold, 'settle' | 'release'> {
-  const giveUp = (error: unknown): Charge => {
-    log.error({ hold_id: holdId, error }, 'hold not closed');
-    return {};
-  };
-  const release = (): Promise<Charge> =>
-    releaseHold(holdId).then(({ available }) => ({ charged: 0, remaining: available }), giveUp);
-
-  return {
-    // Postgres refuses an amount of 0, and falling back on the whole hold would be the opposite of what was meant.
-    settle: (outcome) =>
-      outcome?.amount === 0
-        ? release()
-        : settleSomehow(holdId, outcome).then(
-            ({ amount, available }) => ({ charged: amount, remaining: available }),
-            giveUp,
-          ),
-    release,
-  };
-}
-
-/** A report that is refused must not make the work free: it is tried without its metadata, and then the whole hold is charged. */
-async function settleSomehow(holdId: string, outcome: Outcome = {}): Promise<Settlement> {
-  try {
-    return await settleHold(holdId, outcome);
-  } catch (error) {
-    if (!isRefusal(error, 'invalid_request', 'invalid_amount')) throw error;
-    log.error({ hold_id: holdId, error }, 'report refused');
-    const { metadata, ...figures } = outcome;
-    return metadata ? settleSomehow(holdId, figures) : settleHold(holdId);
-  }
 }
 
 async function takeVisitorUse({ operation, usage, headers }: MeteredRequest): Promise<Reservation> {

@@ -120,6 +120,8 @@ export const hold = z.object({
 });
 export type Hold = z.output<typeof hold>;
 
+export const openHolds = page(hold.extend({ description: z.string().nullable(), created_at: timestamp }));
+
 export const outcome = z.strictObject({
   amount: z
     .number()

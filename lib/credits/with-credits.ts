@@ -2,20 +2,22 @@ import 'server-only';
 import type { z } from 'zod';
 import { actionHandler, type Action } from '@/lib/http/action';
 import { identify, type Caller, type Credentials } from '@/lib/http/caller';
-import { parseInput } from '@/lib/http/input';
+import { checkShape, parseInput } from '@/lib/http/input';
 import { Refusal } from '@/lib/http/refusal';
 import {
   credentialsOf,
   handler,
   rateLimitHeaders,
-  readInput,
+  readFields,
   toResponse,
   withHeaders,
+  type RouteContext,
   type RouteHandler,
   type RouteSpec,
 } from '@/lib/http/route';
 import { customerKey } from './keys';
 import { meter, type Charge, type MeterContext } from './meter';
+import { replayOf, responses, values, type Replay } from './replay';
 import type { Quantities } from './schemas';
 
 export interface CreditOptions<Input extends z.ZodType> {
@@ -26,6 +28,8 @@ export interface CreditOptions<Input extends z.ZodType> {
   usage?: (input: z.output<Input>) => Quantities | Promise<Quantities>;
   /** Lets in visitors who are not signed in, up to the operation's daily visitor quota. */
   visitors?: boolean;
+  /** Keeps the answer for 24 hours, so that a retry with the same idempotency key gets it back. */
+  replay?: boolean;
 }
 
 type Work<Input extends z.ZodType, More, Result> = (
@@ -42,11 +46,11 @@ export function withCredits<Input extends z.ZodType>(
 ): RouteHandler {
   return handler(async (request, routeContext) => {
     const caller = await spender(options, { ...credentialsOf(request), checkOrigin: true });
-    const idempotencyKey = customerKey(request.headers.get('idempotency-key'));
-    const input = await readInput(request, routeContext, options.input, options.uploadBytes);
+    const { fields, ...retry } = await readPaidRequest(request, routeContext, options);
+    const input = parseInput(options.input, fields);
 
     const { result, charge } = await meter(
-      { caller, headers: request.headers, idempotencyKey, ...(await whatFor(options, input)) },
+      { caller, headers: request.headers, ...retry, ...(await whatFor(options, input)) },
       async (context) => toResponse(await work({ ...context, input, request })),
       ({ status }) => status >= 500 || status === 408 || status === 429,
     );
@@ -63,12 +67,37 @@ export function withCreditsAction<Input extends z.ZodType, Result>(
     const caller = await spender(options, credentials);
     const idempotencyKey = customerKey(idempotency_key);
     const input = parseInput(options.input, fields);
+    const priced = await whatFor(options, input);
+    const replay = await replayOf(options.replay && idempotency_key, values<Result>(), [
+      priced.operation,
+      fields,
+    ]);
 
     return meter(
-      { caller, headers: credentials.headers, idempotencyKey, ...(await whatFor(options, input)) },
+      { caller, headers: credentials.headers, idempotencyKey, replay, ...priced },
       async (context) => work({ ...context, input }),
     );
   }, specOf(options));
+}
+
+/** A route's input, not yet validated, and what tells a retry of it. */
+export async function readPaidRequest(
+  request: Request,
+  context: RouteContext,
+  options: Pick<RouteSpec, 'uploadBytes' | 'replay'>,
+): Promise<{ fields: unknown; idempotencyKey: string; replay?: Replay<Response> }> {
+  const key = request.headers.get('idempotency-key');
+  const idempotencyKey = customerKey(key);
+  const fields = await readFields(request, context, options.uploadBytes);
+  // Before the fingerprint walks through it.
+  if (options.replay) checkShape(fields);
+  const { pathname, search } = new URL(request.url);
+  const replay = await replayOf(options.replay && key, responses, [
+    request.method,
+    pathname + search,
+    fields,
+  ]);
+  return { fields, idempotencyKey, replay };
 }
 
 function specOf<Input extends z.ZodType>({ operation, ...options }: CreditOptions<Input>): RouteSpec {
@@ -94,10 +123,17 @@ async function spender(
   return caller;
 }
 
-export function chargeHeaders({ charged, held, remaining, rateLimit }: Charge): Record<string, string> {
+export function chargeHeaders({
+  charged,
+  held,
+  remaining,
+  rateLimit,
+  replayed,
+}: Charge): Record<string, string> {
   const figures = Object.entries({
     'X-Credits-Charged': charged,
     'X-Credits-Held': held,
+    'Idempotent-Replayed': replayed,
     'X-Credits-Remaining': remaining,
   });
   return {

@@ -2,6 +2,7 @@ import 'server-only';
 import { headers } from 'next/headers';
 import { unstable_rethrow } from 'next/navigation';
 import type { z } from 'zod';
+import { inRequest } from '@/lib/monitoring';
 import { authorize, type Access, type Credentials } from './caller';
 import { runEndpoint, toRefusal, type Endpoint } from './endpoint';
 import { fromEntries, isPlainObject, parseInput } from './input';
@@ -26,7 +27,7 @@ export function actionHandler<Output>(
   respond: (fields: Record<string, unknown>, credentials: Credentials) => Promise<Output>,
   spec?: RouteSpec,
 ): Action<Output> {
-  const handle: Action<Output> = async (input) => {
+  const answer: Action<Output> = async (input) => {
     try {
       const given = input instanceof FormData ? fromEntries(input) : input;
       const { account_id, ...fields } = isPlainObject(given) ? given : {};
@@ -37,9 +38,10 @@ export function actionHandler<Output>(
       };
     } catch (error) {
       unstable_rethrow(error);
-      return { ok: false, error: toRefusal(error, crypto.randomUUID()).body };
+      return { ok: false, error: toRefusal(error).body };
     }
   };
+  const handle: Action<Output> = (input) => inRequest('action', {}, () => answer(input));
   // For the test that every action's input and rate are bounded.
   return Object.assign(handle, { spec });
 }

@@ -8,6 +8,7 @@ import { sha256 } from '@/lib/signing';
 import { call, isAuthBusy, unreachable } from '@/lib/supabase/call';
 import { cookieClient, serviceClient, tokenClient, type Db } from '@/lib/supabase/clients';
 import { keyClient } from '@/lib/supabase/key-client';
+import { isFromListedSite } from './cors';
 import { id } from './fields';
 import { Refusal, type RateLimit } from './refusal';
 
@@ -81,7 +82,11 @@ export async function identify(
   const token = bearerToken(headers);
   if (!token && headers.has('authorization'))
     throw new Refusal('unauthenticated', 'Send "Authorization: Bearer <token>".');
+  if (token?.startsWith('tbs_'))
+    throw new Refusal('unauthenticated', 'A server key opens only /api/v1/server.');
   if (token?.startsWith('tb_')) return identifyKey(token, access, headers, wanted.data);
+
+  if (!token && isFromListedSite(headers)) return null;
 
   const db = token ? tokenClient(token) : await cookieClient();
   const login = await (verifiedInSql ? readLogin(db, token) : verifyLogin(db, access, token));
@@ -100,7 +105,7 @@ export async function identify(
 /** The busy paths, where the token's signature will do. The rest ask Auth, which knows who has signed out. */
 const bySignature: Access[] = ['optional', 'read', 'spend'];
 
-async function verifyLogin(
+export async function verifyLogin(
   db: Db,
   access: Access,
   token?: string,

@@ -1,5 +1,5 @@
 import type { z } from 'zod';
-import { log } from '@/lib/log';
+import { reportError } from '@/lib/monitoring';
 import type { Access, CallerFor } from './caller';
 import { countLimit } from './limit';
 import { Refusal } from './refusal';
@@ -32,10 +32,10 @@ export async function runEndpoint<Level extends Access, Input extends z.ZodType,
   return definition.run(input, caller, headers);
 }
 
-/** What the caller is told about an error. Anything unexpected goes to the log under the request's id. */
-export function toRefusal(error: unknown, requestId: string): Refusal {
+/** What the caller is told about an error. Anything unexpected is reported under the request's id. */
+export function toRefusal(error: unknown): Refusal {
   if (error instanceof Refusal && error.status < 500) return error;
-  log.error({ request_id: requestId, error }, 'request failed');
+  const requestId = reportError(error, 'request failed');
   return error instanceof Refusal
     ? error
     : new Refusal('internal_error', 'Something went wrong on our side.', { request_id: requestId });

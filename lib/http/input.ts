@@ -92,9 +92,14 @@ function checkCount(raw: unknown): void {
   }
 }
 
-export function parseInput<Schema extends z.ZodType>(schema: Schema, raw: unknown): z.output<Schema> {
+/** Refuses input that is too large or too deep to work on, whatever its schema. */
+export function checkShape(raw: unknown): void {
   checkCount(raw);
   checkText(raw);
+}
+
+export function parseInput<Schema extends z.ZodType>(schema: Schema, raw: unknown): z.output<Schema> {
+  checkShape(raw);
   const parsed = schema.safeParse(raw);
   if (parsed.success) {
     // A field may have decoded more text out of its own.

@@ -2,7 +2,9 @@ import 'server-only';
 import { unstable_rethrow } from 'next/navigation';
 import type { z } from 'zod';
 import { log } from '@/lib/log';
+import { inRequest } from '@/lib/monitoring';
 import { authorize, type Access, type Credentials } from './caller';
+import { corsHeaders } from './cors';
 import { runEndpoint, toRefusal, type Endpoint } from './endpoint';
 import { fromEntries, isPlainObject, parseInput, readBody } from './input';
 import { Refusal, type RateLimit } from './refusal';
@@ -13,7 +15,9 @@ export interface RouteContext {
 
 /** What the OpenAPI document knows about a route. */
 export interface RouteSpec {
-  access: Access | 'hold';
+  access: Access | 'hold' | 'server';
+  /** What a server key needs. */
+  scope?: string;
   input: z.ZodType;
   summary?: string;
   output?: z.ZodType;
@@ -22,6 +26,7 @@ export interface RouteSpec {
   /** The operation that the route charges for, or true if that depends on the request. */
   operation?: string | true;
   limit?: string;
+  replay?: boolean;
 }
 
 export type RouteHandler = ((request: Request, context: RouteContext) => Promise<Response>) & {
@@ -46,13 +51,12 @@ export function handler(
   respond: (request: Request, context: RouteContext) => Promise<Response>,
   spec?: RouteSpec,
 ): RouteHandler {
-  async function handle(request: Request, context: RouteContext): Promise<Response> {
-    const requestId = crypto.randomUUID();
+  async function answer(request: Request, context: RouteContext, requestId: string): Promise<Response> {
     const started = performance.now();
     const response = await respond(request, context).catch((error: unknown) => {
       // Next's `redirect` and `notFound` throw, and Next makes their responses itself.
       unstable_rethrow(error);
-      return refuse(toRefusal(error, requestId));
+      return refuse(toRefusal(error));
     });
 
     const ms = Math.round(performance.now() - started);
@@ -67,10 +71,15 @@ export function handler(
       'request',
     );
     return withHeaders(response, {
+      ...corsHeaders(request),
       'X-Request-Id': requestId,
       'Cache-Control': response.headers.get('cache-control') ?? 'no-store',
     });
   }
+  const handle: RouteHandler = (request, context) =>
+    inRequest('route', { method: request.method, path: new URL(request.url).pathname }, (requestId) =>
+      answer(request, context, requestId),
+    );
   return Object.assign(handle, { spec });
 }
 
@@ -86,16 +95,25 @@ function isRead(request: Request): boolean {
   return request.method === 'GET' || request.method === 'HEAD';
 }
 
+/** A request's input, not yet validated. */
+export async function readFields(
+  request: Request,
+  context: RouteContext,
+  uploadBytes?: number,
+): Promise<unknown> {
+  const given = isRead(request)
+    ? fromEntries(new URL(request.url).searchParams)
+    : await readBody(request, uploadBytes);
+  return isPlainObject(given) ? { ...given, ...(await context.params) } : given;
+}
+
 export async function readInput<Input extends z.ZodType>(
   request: Request,
   context: RouteContext,
   schema: Input,
   uploadBytes?: number,
 ): Promise<z.output<Input>> {
-  const given = isRead(request)
-    ? fromEntries(new URL(request.url).searchParams)
-    : await readBody(request, uploadBytes);
-  return parseInput(schema, isPlainObject(given) ? { ...given, ...(await context.params) } : given);
+  return parseInput(schema, await readFields(request, context, uploadBytes));
 }
 
 export function toResponse(result: unknown): Response {
@@ -105,7 +123,8 @@ export function toResponse(result: unknown): Response {
 /** A copy, because the headers of a redirect or of a fetched response cannot be changed. */
 export function withHeaders(response: Response, headers: Record<string, string>): Response {
   const copy = new Response(response.body, response);
-  for (const [name, value] of Object.entries(headers)) copy.headers.set(name, value);
+  for (const [name, value] of Object.entries(headers))
+    copy.headers[name === 'Vary' ? 'append' : 'set'](name, value);
   return copy;
 }
 

@@ -1,6 +1,8 @@
 import 'server-only';
 import { z } from 'zod';
-import { describe, log } from '@/lib/log';
+import { deliverEvents } from '@/lib/events/deliver';
+import { describe } from '@/lib/log';
+import { reportError } from '@/lib/monitoring';
 import { reconcile } from '@/lib/payments/stripe/reconcile';
 import { call } from '@/lib/supabase/call';
 import { serviceClient } from '@/lib/supabase/clients';
@@ -48,12 +50,16 @@ const steps: [name: string, seconds: number, run: Step][] = [
 /** Runs every step, even if one fails, and answers with the failures. Overlapping runs are safe. */
 export async function runCron(): Promise<Record<string, string>> {
   const errors: Record<string, string> = {};
-  for (const [name, seconds, run] of steps) {
-    await run(Date.now() + seconds * 1000).catch((error: unknown) => {
+  const attempt = ([name, seconds, run]: (typeof steps)[number]): Promise<void> =>
+    run(Date.now() + seconds * 1000).catch((error: unknown) => {
       errors[name] = describe(error);
-      log.error({ step: name, error }, 'cron step failed');
+      reportError(error, 'cron step failed', { source: 'cron', step: name });
     });
-  }
+
+  // Beside the other steps, so that a slow endpoint delays none of them.
+  const delivering = attempt(['events', 40, deliverEvents]);
+  for (const step of steps) await attempt(step);
+  await delivering;
   await call(serviceClient(), 'record_cron_run', { p_errors: errors });
   return errors;
 }

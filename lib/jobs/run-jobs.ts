@@ -1,6 +1,8 @@
 import 'server-only';
 import { z } from 'zod';
+import { deliverEvents } from '@/lib/events/deliver';
 import { describe, log } from '@/lib/log';
+import { reportError } from '@/lib/monitoring';
 import { sendMail } from '@/lib/notifications/mail';
 import { closeCheckout } from '@/lib/payments/stripe/checkout';
 import { endSubscription } from '@/lib/payments/stripe/end-subscription';
@@ -63,12 +65,21 @@ export async function runJobs(deadline: number): Promise<void> {
       await handle(job.payload);
     } catch (error) {
       failure = describe(error);
-      log.warn({ job_id: job.id, kind: job.kind, error }, 'job failed');
+      reportError(error, 'job failed', {
+        source: 'job',
+        job_id: job.id,
+        kind: job.kind,
+        attempt: job.attempts,
+      });
     }
     await call(db, 'finish_job', { p_job_id: job.id, p_attempt: job.attempts, p_error: failure });
   }
 }
 
 export async function runJobsQuietly(): Promise<void> {
-  await runJobs(Date.now() + 20_000).catch((error: unknown) => log.warn({ error }, 'jobs left to cron'));
+  await Promise.all(
+    [runJobs, deliverEvents].map((run) =>
+      run(Date.now() + 20_000).catch((error: unknown) => log.warn({ error }, 'jobs left to cron')),
+    ),
+  );
 }

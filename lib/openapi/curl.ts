@@ -8,6 +8,7 @@ const tokens = {
   user: '$ACCESS_TOKEN',
   admin: '$ACCESS_TOKEN',
   hold: '$HOLD_TOKEN',
+  server: '$SERVER_KEY',
 };
 
 /** The branch of a nullable schema that is not null. */

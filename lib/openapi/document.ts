@@ -50,9 +50,11 @@ export const accessNotes: Record<RouteSpec['access'], string> = {
   user: 'A login. An API key cannot do this.',
   admin: 'An admin’s login.',
   hold: 'The token of this hold.',
+  server: 'A server key.',
 };
 
-function chargeNote({ operation }: RouteSpec): string {
+function chargeNote({ operation, scope }: RouteSpec): string {
+  if (scope) return ` It needs the ${scope} scope.`;
   if (operation === true) return ' What it charges for depends on the request.';
   return operation ? ` It charges for the operation ${operation}.` : '';
 }
@@ -67,6 +69,7 @@ const security: Record<RouteSpec['access'], object[]> = {
   user: login,
   admin: login,
   hold: [{ holdToken: [] }],
+  server: [{ serverKey: [] }],
 };
 
 const header = (description: string): object => ({ description, schema: { type: 'string' } });
@@ -82,8 +85,12 @@ const chargeHeaders = {
   'X-Credits-Remaining': header('The credits that are available now.'),
 };
 
+const replayHeaders = {
+  'Idempotent-Replayed': header('True if this is the stored answer to an earlier request.'),
+};
+
 export function tagOf(path: string): string {
-  return path.split('/')[3] ?? '';
+  return path.replace('/server/', '/').split('/')[3] ?? '';
 }
 
 export function operationId({ method, path }: ApiRoute): string {
@@ -91,7 +98,7 @@ export function operationId({ method, path }: ApiRoute): string {
 }
 
 function operation(route: ApiRoute): object {
-  const { access, summary, output, uploadBytes, operation } = route.spec;
+  const { access, summary, output, uploadBytes, operation, replay } = route.spec;
   const fields = fieldsOf(route);
   const body = fields.filter((field) => field.in === 'body');
   const required = body.filter((field) => field.required).map(({ name }) => name);
@@ -111,7 +118,9 @@ function operation(route: ApiRoute): object {
     security: security[access],
     parameters: [
       ...fields.filter((field) => field.in !== 'body'),
-      ...(access === 'public' || access === 'hold' ? [] : [{ $ref: '#/components/parameters/AccountId' }]),
+      ...(['public', 'hold', 'server'].includes(access)
+        ? []
+        : [{ $ref: '#/components/parameters/AccountId' }]),
       ...(operation ? [{ $ref: '#/components/parameters/IdempotencyKey' }] : []),
     ],
     ...(body.length > 0 && {
@@ -123,7 +132,7 @@ function operation(route: ApiRoute): object {
     responses: {
       200: {
         description: 'Done.',
-        headers: { ...commonHeaders, ...(operation && chargeHeaders) },
+        headers: { ...commonHeaders, ...(operation && chargeHeaders), ...(replay && replayHeaders) },
         content: {
           [output || !operation ? 'application/json' : '*/*']: {
             schema: output ? jsonSchema(output, 'output') : {},
@@ -135,20 +144,23 @@ function operation(route: ApiRoute): object {
   };
 }
 
-export function openApiDocument(routes: ApiRoute[]): object {
+export function openApiDocument(routes: ApiRoute[], name = 'API'): object {
   const paths: Record<string, Record<string, object>> = {};
   for (const route of routes) (paths[route.path] ??= {})[route.method] = operation(route);
 
   const bearer = (description: string): object => ({ type: 'http', scheme: 'bearer', description });
   return {
     openapi: '3.1.0',
-    info: { title: `${site.name} API`, version: '1' },
+    info: { title: `${site.name} ${name}`, version: '1' },
     servers: [{ url: env().SITE_URL }],
     paths,
     components: {
       securitySchemes: {
         apiKey: bearer('An API key, which starts with tb_.'),
         accessToken: bearer('A Supabase access token.'),
+        ...(routes.some(({ spec }) => spec.access === 'server') && {
+          serverKey: bearer('A server key, which starts with tbs_.'),
+        }),
         holdToken: bearer('The token of one hold, which starts with tbh_.'),
         cookie: {
           type: 'apiKey',

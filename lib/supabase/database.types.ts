@@ -399,8 +399,14 @@ isOneToOne: false
 "admin_authorize_refund":
 { Args: { "p_amount": number,"p_order_id": string,"p_reason": string,"p_refunded": number }; Returns: Json
                            },
+"admin_create_server_key":
+{ Args: { "p_values": Json }; Returns: Json
+                           },
 "admin_decline_refund":
 { Args: { "p_order_id": string,"p_reason": string }; Returns: Json
+                           },
+"admin_delete_endpoint":
+{ Args: { "p_id": string,"p_key_label"?: string }; Returns: Json
                            },
 "admin_discard_import":
 { Args: { "p_import_id": string }; Returns: Json
@@ -441,11 +447,20 @@ isOneToOne: false
 "admin_list_bulk_grants":
 { Args: Record<PropertyKey, never>; Returns: Json
                            },
+"admin_list_deliveries":
+{ Args: { "p_cursor"?: number,"p_endpoint_id": string }; Returns: Json
+                           },
+"admin_list_endpoints":
+{ Args: Record<PropertyKey, never>; Returns: Json
+                           },
 "admin_list_models":
 { Args: { "p_dollars"?: Json }; Returns: Json
                            },
 "admin_list_orders":
 { Args: { "p_cursor"?: string,"p_status"?: string }; Returns: Json
+                           },
+"admin_list_server_keys":
+{ Args: Record<PropertyKey, never>; Returns: Json
                            },
 "admin_list_webhook_events":
 { Args: { "p_cursor"?: number,"p_status"?: string }; Returns: Json
@@ -468,6 +483,9 @@ isOneToOne: false
 "admin_remove_credits":
 { Args: { "p_account_id": string,"p_amount": number,"p_reason": string,"p_request_id": string }; Returns: Json
                            },
+"admin_replay_delivery":
+{ Args: { "p_id": number }; Returns: Json
+                           },
 "admin_replay_webhook_event":
 { Args: { "p_event_id": string }; Returns: Json
                            },
@@ -482,6 +500,15 @@ isOneToOne: false
                            },
 "admin_review_flag":
 { Args: { "p_id": number }; Returns: Json
+                           },
+"admin_revoke_server_key":
+{ Args: { "p_id": string }; Returns: Json
+                           },
+"admin_rotate_endpoint_secret":
+{ Args: { "p_id": string }; Returns: Json
+                           },
+"admin_save_endpoint":
+{ Args: { "p_events"?: (string)[],"p_format"?: string,"p_id"?: string,"p_key_label"?: string,"p_url": string }; Returns: Json
                            },
 "admin_save_invite_code":
 { Args: { "p_id"?: string,"p_values": Json }; Returns: Json
@@ -516,11 +543,17 @@ isOneToOne: false
 "admin_start_bulk_grant":
 { Args: { "p_amount": number,"p_description": string,"p_expires_at"?: string,"p_plan_id"?: string,"p_reason": string,"p_request_id": string }; Returns: Json
                            },
+"admin_switch_endpoint":
+{ Args: { "p_id": string,"p_is_on": boolean }; Returns: Json
+                           },
+"admin_test_endpoint":
+{ Args: { "p_id": string }; Returns: Json
+                           },
 "admin_try_price":
 { Args: { "p_price": Json,"p_usage"?: Json }; Returns: Json
                            },
 "admit_request":
-{ Args: { "p_account_id": string,"p_api_key_id"?: string,"p_idempotency_key": string,"p_session_id"?: string,"p_user_id"?: string }; Returns: Json
+{ Args: { "p_account_id": string,"p_api_key_id"?: string,"p_fingerprint"?: string,"p_idempotency_key": string,"p_session_id"?: string,"p_user_id"?: string }; Returns: Json
                            },
 "attach_checkout":
 { Args: { "p_checkout_id": string,"p_order_id": string }; Returns: Json
@@ -534,11 +567,17 @@ isOneToOne: false
 "authenticate_api_key":
 { Args: { "p_address"?: unknown,"p_hash": string,"p_scope": string }; Returns: Json
                            },
+"authenticate_server_key":
+{ Args: { "p_address"?: unknown,"p_hash": string,"p_scope": string }; Returns: Json
+                           },
 "authorize_billing":
 { Args: { "p_account_id": string,"p_price_id"?: string,"p_user_id": string }; Returns: Json
                            },
 "charge_operation":
 { Args: { "p_account_id": string,"p_api_key_id"?: string,"p_description"?: string,"p_idempotency_key": string,"p_metadata"?: Json,"p_operation": string,"p_usage": Json,"p_user_id"?: string }; Returns: Json
+                           },
+"claim_deliveries":
+{ Args: { "p_endpoint_id"?: string }; Returns: Json
                            },
 "claim_job":
 { Args: Record<PropertyKey, never>; Returns: Json
@@ -597,6 +636,9 @@ isOneToOne: false
 "find_order":
 { Args: { "p_id": string }; Returns: Json
                            },
+"finish_delivery":
+{ Args: { "p_error"?: string,"p_id": number,"p_ms": number,"p_response"?: string,"p_status"?: number }; Returns: Json
+                           },
 "finish_job":
 { Args: { "p_attempt": number,"p_error"?: string,"p_job_id": number }; Returns: Json
                            },
@@ -646,10 +688,10 @@ isOneToOne: false
 { Args: { "p_account_id": string,"p_amount": number,"p_api_key_id"?: string,"p_description"?: string,"p_idempotency_key": string,"p_metadata"?: Json,"p_ttl_seconds"?: number,"p_user_id"?: string }; Returns: Json
                            },
 "hold_model_call":
-{ Args: { "p_account_id": string,"p_api_key_id"?: string,"p_earlier_hold_ids"?: (string)[],"p_idempotency_key": string,"p_input_tokens": number,"p_least_output_tokens": number,"p_operation": string,"p_output_tokens": number,"p_session_id"?: string,"p_user_id"?: string }; Returns: Json
+{ Args: { "p_account_id": string,"p_api_key_id"?: string,"p_earlier_hold_ids"?: (string)[],"p_fingerprint"?: string,"p_idempotency_key": string,"p_input_tokens": number,"p_least_output_tokens": number,"p_operation": string,"p_output_tokens": number,"p_session_id"?: string,"p_user_id"?: string }; Returns: Json
                            },
 "hold_operation":
-{ Args: { "p_account_id": string,"p_api_key_id"?: string,"p_description"?: string,"p_idempotency_key": string,"p_metadata"?: Json,"p_operation": string,"p_runs_work"?: boolean,"p_session_id"?: string,"p_ttl_seconds"?: number,"p_usage": Json,"p_user_id"?: string }; Returns: Json
+{ Args: { "p_account_id": string,"p_api_key_id"?: string,"p_description"?: string,"p_fingerprint"?: string,"p_idempotency_key": string,"p_metadata"?: Json,"p_operation": string,"p_runs_work"?: boolean,"p_session_id"?: string,"p_ttl_seconds"?: number,"p_usage": Json,"p_user_id"?: string }; Returns: Json
                            },
 "invite_member":
 { Args: { "p_account_id": string,"p_email": string,"p_role": string }; Returns: Json
@@ -662,6 +704,12 @@ isOneToOne: false
                            },
 "list_due_accounts":
 { Args: { "p_limit"?: number }; Returns: Json
+                           },
+"list_events":
+{ Args: { "p_after"?: number,"p_limit"?: number }; Returns: Json
+                           },
+"list_holds":
+{ Args: { "p_account_id": string,"p_cursor"?: string,"p_limit"?: number }; Returns: Json
                            },
 "list_members":
 { Args: { "p_account_id": string }; Returns: Json
@@ -738,6 +786,18 @@ isOneToOne: false
 "save_top_up":
 { Args: { "p_account_id": string,"p_consent": boolean,"p_level": number,"p_monthly_limit": number,"p_pack_id": string }; Returns: Json
                            },
+"server_charge":
+{ Args: { "p_address"?: unknown,"p_hash": string,"p_is_hold"?: boolean,"p_items": Json }; Returns: Json
+                           },
+"server_get_account":
+{ Args: { "p_account_id": string }; Returns: Json
+                           },
+"server_grant":
+{ Args: { "p_account_id": string,"p_amount": number,"p_description"?: string,"p_expires_at"?: string,"p_idempotency_key": string,"p_key_label": string,"p_metadata"?: Json,"p_source": string }; Returns: Json
+                           },
+"server_refund":
+{ Args: { "p_amount"?: number,"p_description"?: string,"p_entry_id": number,"p_idempotency_key": string,"p_key_label": string }; Returns: Json
+                           },
 "set_customer":
 { Args: { "p_account_id": string,"p_customer_id": string,"p_replaces"?: string }; Returns: Json
                            },
@@ -753,6 +813,9 @@ isOneToOne: false
 "settle_hold":
 { Args: { "p_amount"?: number,"p_hold_id": string,"p_metadata"?: Json,"p_usage"?: Json }; Returns: Json
                            },
+"settle_with_answer":
+{ Args: { "p_answer": string,"p_hold_id": string,"p_usage"?: Json }; Returns: Json
+                           },
 "start_card_setup":
 { Args: { "p_account_id": string,"p_user_id": string }; Returns: Json
                            },
@@ -761,6 +824,9 @@ isOneToOne: false
                            },
 "start_subscription_sync":
 { Args: { "p_customer_id": string,"p_subscription_id": string }; Returns: Json
+                           },
+"store_answer":
+{ Args: { "p_answer": string,"p_hold_id": string }; Returns: Json
                            },
 "sync_card":
 { Args: { "p_card": Json,"p_customer_id": string,"p_payment_method_id": string,"p_started_at": string,"p_user_id"?: string }; Returns: Json

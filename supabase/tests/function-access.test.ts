@@ -24,7 +24,7 @@ const kinds: Record<string, { callers: Caller[]; names: string }> = {
   'whoever may read the account': {
     callers: ['owner', 'admin', 'service'],
     names: `estimate_batch estimate_cost get_billing get_credit_balance get_credit_history get_credit_usage get_hold get_order
-      list_orders`,
+      list_holds list_orders`,
   },
   "the account's own people": {
     callers: ['owner'],
@@ -51,12 +51,14 @@ const kinds: Record<string, { callers: Caller[]; names: string }> = {
       admin_replay_webhook_event admin_request_reconciliation admin_restart_audit admin_retry_job
       admin_review_flag admin_save_invite_code admin_save_milestone admin_save_operation admin_save_pack
       admin_save_plan admin_save_promo_code admin_save_settings admin_search_accounts admin_set_suspended
-      admin_start_bulk_grant admin_try_price`,
+      admin_start_bulk_grant admin_try_price admin_list_server_keys admin_revoke_server_key admin_list_deliveries
+      admin_replay_delivery admin_rotate_endpoint_secret admin_switch_endpoint admin_test_endpoint`,
   },
   'admins and the service': {
     callers: ['admin', 'service'],
     names: `admin_add_admin admin_apply_import admin_discard_import admin_preview_import admin_stage_import
-      admin_list_models admin_price_models audit_ledger`,
+      admin_list_models admin_price_models audit_ledger admin_create_server_key admin_save_endpoint
+      admin_list_endpoints admin_delete_endpoint`,
   },
   'the service': {
     callers: ['service'],
@@ -67,7 +69,9 @@ const kinds: Record<string, { callers: Caller[]; names: string }> = {
       prepare_top_up prune record_cron_failure record_cron_run record_webhook_event redeem_code refund_credits release_hold
       return_visitor_quota roll_up set_customer set_provider_price settle_hold start_subscription_sync sync_card
       sync_order sync_payment sync_subscription take_sync_ticket transfer_credits use_visitor_quota warn_of_expiry
-      get_buyer start_card_setup start_portal use_limit admit_request hold_model_call`,
+      get_buyer start_card_setup start_portal use_limit admit_request hold_model_call authenticate_server_key
+      server_charge server_grant server_refund server_get_account list_events claim_deliveries finish_delivery
+      store_answer settle_with_answer`,
   },
 };
 
@@ -88,7 +92,7 @@ beforeAll(async () => {
 });
 
 function outcome(name: string, { http, code }: Answer): string {
-  if (name === 'authenticate_api_key' && code === 'unauthenticated') return 'let in';
+  if (/^(authenticate_\w+_key|server_charge)$/.test(name) && code === 'unauthenticated') return 'let in';
   if (http === 401 || http === 403 || (code === 'not_found' && secretive.includes(name))) return 'refused';
   return http === 200 || /^[a-z_]+$/.test(code) ? 'let in' : `failed with ${code}`;
 }

@@ -150,18 +150,14 @@ describe.each(providers)('%s', (provider) => {
     expect(await holdsOf(user)).toEqual(['released', 1.02]);
   });
 
-  // OpenAI's chat API sends no reasoning.
-  test.skipIf(provider === 'OpenAI chat')(
-    'reasoning that was delivered before a Stop is charged',
-    async () => {
-      const user = await customer();
-      standIn.turns = [{ ending: 'pause', reasoning: 'Hmm.'.repeat(100) }];
-      void (
-        await readUpTo(await post(user, streaming(provider, {}, { finishOnStop: false })), WORDS)
-      ).cancel();
-      await expect.poll(() => holdsOf(user)).toEqual([countsEarly ? 1.06 : 1.042]);
-    },
-  );
+  test('reasoning that was delivered before a Stop is charged', async () => {
+    const user = await customer();
+    standIn.turns = [{ ending: 'pause', reasoning: 'Hmm.'.repeat(100) }];
+    void (await readUpTo(await post(user, streaming(provider, {}, { finishOnStop: false })), WORDS)).cancel();
+    // OpenAI's chat API delivers none.
+    const reasoning = provider === 'OpenAI chat' ? 0 : 1;
+    await expect.poll(() => holdsOf(user)).toEqual([expect.closeTo(stopped + reasoning, 6)]);
+  });
 });
 
 test('an answer that follows hidden reasoning runs to its end after a Stop, and no further step starts', async () => {

@@ -366,3 +366,21 @@ describe('embeddings', () => {
     expect(charge.charged).toBe(0.5);
   });
 });
+
+test('with replay, a retry gets the answer of a request of several calls back', async () => {
+  const user = await customer();
+  threeSteps();
+  const work = ({ metered }) => generateText({ model: metered(models.OpenAI()), prompt: 'Hello', ...agent });
+  const send = () => post(user, work, { key: 'one', replay: true });
+  const [first, second] = [await send(), await send()];
+  expect([await second.json(), second.headers.get('idempotent-replayed')]).toEqual([
+    await first.json(),
+    'true',
+  ]);
+  expect(await holdsOf(user)).toEqual([1.02, 1.02, 1.02]);
+
+  await readChat(await post(user, loop, { key: 'stream', replay: true }));
+  expect(await refusalOf(await post(user, loop, { key: 'stream', replay: true }))).toBe(
+    '409 duplicate_request',
+  );
+});

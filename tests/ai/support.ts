@@ -63,13 +63,13 @@ export type Work = Parameters<typeof withAiCredits>[1];
 export function post(
   { token }: { token: string },
   work: Work,
-  { key, signal, team }: { key?: string; signal?: AbortSignal; team?: string } = {},
+  { key, signal, team, replay }: { key?: string; signal?: AbortSignal; team?: string; replay?: boolean } = {},
 ): Promise<Response> {
   const headers = { authorization: `Bearer ${token}`, 'content-type': 'application/json' };
   if (key) headers['idempotency-key'] = key;
   const url = `${stack.env.SITE_URL}/work${team ? `?account_id=${team}` : ''}`;
   const request = new Request(url, { method: 'POST', headers, body: '{}', signal });
-  return withAiCredits({ input: z.object({}) }, work)(request, { params: Promise.resolve({}) });
+  return withAiCredits({ input: z.object({}), replay }, work)(request, { params: Promise.resolve({}) });
 }
 
 export const agent = {

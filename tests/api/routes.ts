@@ -121,6 +121,7 @@ export const routes: Record<string, Rule> = {
     rpc: 'set_low_balance_level account_id level',
   },
 
+  'GET /holds': { by: 'viewer', scope: 'read', rpc: 'list_holds account_id' },
   'GET /holds/{id}': { by: 'viewer', scope: 'read', input: openHold, rpc: 'get_hold account_id hold_id=id' },
   'POST /holds/{id}/settle': {
     by: 'worker',

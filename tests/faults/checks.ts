@@ -14,6 +14,11 @@ export async function runChecks(rig, record) {
   );
   const [{ audit }] = await ask('select audit_ledger() as audit');
   const [{ held }] = await ask('select sum(held)::float8 as held from credit_balances');
+  const paid = (await ask(`select id from orders where status = 'paid'`)).map(({ id }) => id);
+  const grants = (await ask(`select id::float8 from credit_ledger where amount > 0`)).map(({ id }) => id);
+  const written = (await ask('select id from private.events')).map(({ id }) => id);
+  const ofType = (wanted) => rig.events.filter(({ type }) => type === wanted);
+  const toldOf = Map.groupBy(ofType('order.paid'), ({ data }) => data.order_id);
 
   return {
     'every acknowledged write is there exactly once': record.writes.flatMap(({ key, holdId, amount }) => {
@@ -30,6 +35,16 @@ export async function runChecks(rig, record) {
     'every paid order granted once, and no other did': [
       ...record.checkouts.filter((id) => grantsByOrder.get(id)?.length !== 1),
       ...[...grantsByOrder.keys()].filter((id) => !record.checkouts.includes(id)),
+    ],
+    'every paid order’s event arrived, under one id': [...new Set([...record.checkouts, ...paid])].filter(
+      (order) => new Set(toldOf.get(order)?.map(({ id }) => id)).size !== 1,
+    ),
+    'no event told of something that was rolled back': [
+      ...[...toldOf.keys()].filter((order) => !paid.includes(order)),
+      ...ofType('credits.granted').flatMap(({ data }) =>
+        grants.includes(data.entry_id) ? [] : `entry ${data.entry_id}`,
+      ),
+      ...rig.events.map(({ id }) => id).filter((id) => !written.includes(id)),
     ],
     'there was no deadlock': rig.stack.postgres.logs().match(/deadlock detected/g) ?? [],
     'every request got an answer that it could expect': record.surprises,

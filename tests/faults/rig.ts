@@ -1,7 +1,8 @@
 // A stack with two instances of the app, whose parts can be killed, and a stand-in model that watches for free work.
 import { once } from 'node:events';
 import { createServer } from 'node:http';
-import { json } from 'node:stream/consumers';
+import { json, text } from 'node:stream/consumers';
+import { Webhook } from 'standardwebhooks';
 import { setTimeout as sleep } from 'node:timers/promises';
 import postgres from 'postgres';
 import { createApp } from '../../dev/stack/app.ts';
@@ -48,8 +49,23 @@ function modelServer(rig) {
   });
 }
 
+/** Keeps the events that are rightly signed, and refuses one in five. */
+async function listenForEvents(rig, sql, cleanup) {
+  let count = 0;
+  const server = createServer(async (request, response) => {
+    const body = await text(request).catch(() => null);
+    if (!body || ++count % 5 === 0) return void response.writeHead(500).end();
+    rig.events.push(new Webhook(endpoint.secret).verify(body, request.headers));
+    response.end();
+  }).listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  cleanup.defer(() => server.close().closeAllConnections());
+  const [{ endpoint }] =
+    await sql`select admin_save_endpoint(${`http://127.0.0.1:${server.address().port}`}) as endpoint`;
+}
+
 export async function startRig(cleanup) {
-  const rig = { work: [] };
+  const rig = { work: [], events: [] };
   const model = modelServer(rig).listen(0, '127.0.0.1');
   await once(model, 'listening');
   cleanup.defer(() => model.close().closeAllConnections());
@@ -57,6 +73,8 @@ export async function startRig(cleanup) {
   const chat = { CHAT_API_URL: `http://127.0.0.1:${model.address().port}`, CHAT_MODEL: 'stand-in' };
   const stack = await startTestStack({ app: true, gatewayProcess: true, env: chat });
   cleanup.defer(() => stack.stop());
+
+  await listenForEvents(rig, stack.sql, cleanup);
 
   const port = await claimPort(cleanup);
   const second = createApp({ mode: 'start', port, env: { ...testAppEnv, ...stack.env, ...chat } });

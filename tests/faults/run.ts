@@ -3,7 +3,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { runChecks } from './checks.ts';
 import { createLoad, hasExamples } from './load.ts';
-import { startRig } from './rig.ts';
+import { query, startRig } from './rig.ts';
 import { sabotages } from './sabotages.ts';
 
 const seed = Number(process.env.FAULT_SEED ?? 1);
@@ -21,13 +21,16 @@ async function killEach(rig, times) {
   await sleep(3000);
 }
 
-/** Lets Stripe retry its webhooks, and an hour pass, in which holds time out and cron runs. */
+/** Lets Stripe retry its webhooks, and hours pass, in which holds time out and cron sends the events that are left. */
 async function comeToRest({ env, urls }) {
   const control = (path, body = {}) =>
     fetch(`${env.STRIPE_API_URL}/control${path}`, { method: 'POST', body: JSON.stringify(body) });
   await control('/flush');
-  await control('/clock', { advance_seconds: 3600 });
-  await fetch(`${urls[1]}/api/cron`, { headers: { Authorization: `Bearer ${env.CRON_SECRET}` } });
+  for (let hour = 0; hour < 10; hour++) {
+    await control('/clock', { advance_seconds: 3600 });
+    await fetch(`${urls[1]}/api/cron`, { headers: { Authorization: `Bearer ${env.CRON_SECRET}` } });
+    if ((await query(env, `select from private.deliveries where status = 'pending'`)).length === 0) return;
+  }
 }
 
 /** Answers whether every check passed. */
@@ -45,7 +48,7 @@ async function trial(title, kills, sabotage) {
   ]);
   await comeToRest(rig);
   console.log(
-    `  ${record.writes.length} acknowledged writes, ${record.checkouts.length} paid orders, ${rig.work.length} chats, ${record.retries} retries`,
+    `  ${record.writes.length} acknowledged writes, ${record.checkouts.length} paid orders, ${rig.work.length} chats, ${rig.events.length} events, ${record.retries} retries`,
   );
   // A run in which nothing happened, or in which no kill was felt, has shown nothing.
   if (

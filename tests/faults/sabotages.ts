@@ -8,6 +8,13 @@ async function editLock(sql, from, to) {
 export const sabotages = {
   'the lock removed': (sql) => editLock(sql, 'for no key update', ''),
 
+  async 'failed deliveries dropped'(sql) {
+    await sql.unsafe(`
+      create function private.drop_delivery() returns trigger language plpgsql as $$
+        begin new.status := 'delivered'; return new; end $$;
+      create trigger drop_delivery before update on private.deliveries for each row execute function private.drop_delivery()`);
+  },
+
   // With its unique index, which would otherwise turn each double charge into an error.
   async 'the replay check removed'(sql) {
     await editLock(sql, 'is_key_used := found', 'is_key_used := false');

@@ -14,7 +14,7 @@ import { readQuery, type PageProps } from '@/lib/http/page-input';
 export const metadata = { title: 'Audit log' };
 
 const subjects =
-  'account admin credits flag invite_code job milestone operation order pack payments plan promo_code provider_price settings webhook'.split(
+  'account admin credits endpoint flag invite_code job milestone model_markup operation order pack payments plan promo_code provider_price server_key settings webhook'.split(
     ' ',
   );
 

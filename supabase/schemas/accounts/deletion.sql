@@ -17,6 +17,11 @@ as $$
   delete from public.notifications where account_id = p_account_id;
   delete from private.counters where owner_id = p_account_id;
 
+  update private.deliveries
+  set response = null
+  where event_id in (select id from private.events where account_id = p_account_id)
+    and response is not null;
+
   delete from private.refund_requests
   where order_id in (select id from public.orders where account_id = p_account_id);
 
@@ -117,6 +122,7 @@ begin
       or customer_id in (select customer_id from private.customers where account_id = any (v_account_ids))
     );
 
+  delete from private.answers where user_id = p_user_id;
   delete from private.admins where user_id = p_user_id;
   delete from public.profiles where id = p_user_id;
 end $$;

@@ -6,7 +6,8 @@ create function public.admit_request(
   p_idempotency_key text,
   p_user_id uuid default null,
   p_api_key_id uuid default null,
-  p_session_id uuid default null
+  p_session_id uuid default null,
+  p_fingerprint text default null
 )
 returns jsonb
 language plpgsql security definer set search_path = ''
@@ -27,7 +28,7 @@ begin
   v_entitlements := (private.find_offer(null, p_account_id, v_wallet.now)).entitlements;
   v_answer := coalesce(
     private.spender_refusal(v_wallet, p_user_id, p_api_key_id),
-    private.rerun_refusal(v_wallet, p_idempotency_key),
+    private.earlier_run(v_wallet, p_idempotency_key, p_fingerprint, p_user_id, p_api_key_id),
     private.limit_reached('failed_requests', coalesce(p_user_id, p_account_id)),
     private.count_requests(
       p_account_id, v_entitlements, p_api_key_id, v_wallet.now,
@@ -126,7 +127,8 @@ create function public.hold_model_call(
   p_earlier_hold_ids uuid[] default '{}',
   p_user_id uuid default null,
   p_api_key_id uuid default null,
-  p_session_id uuid default null
+  p_session_id uuid default null,
+  p_fingerprint text default null
 )
 returns jsonb
 language plpgsql security definer set search_path = ''
@@ -156,7 +158,7 @@ begin
   v_offer := private.find_offer(p_operation, p_account_id, v_wallet.now, p_user_id => p_user_id);
   v_answer := coalesce(
     private.spender_refusal(v_wallet, p_user_id, p_api_key_id),
-    private.rerun_refusal(v_wallet, p_idempotency_key),
+    private.earlier_run(v_wallet, p_idempotency_key),
     private.model_refusal(v_offer, p_output_tokens > 0)
   );
   if v_answer is not null then
@@ -211,7 +213,7 @@ begin
   v_quota := private.use_quota(v_wallet, v_offer);
 
   return private.open_hold(
-    v_wallet, v_verdict.price, p_idempotency_key, hashtextextended('model call', 0),
+    v_wallet, v_verdict.price, p_idempotency_key, hashtextextended(coalesce(p_fingerprint, 'model call'), 0),
     p_ttl_seconds => v_offer.hold_seconds,
     p_description => null,
     p_metadata => null,

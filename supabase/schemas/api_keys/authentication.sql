@@ -35,6 +35,37 @@ begin
   end;
 end $$;
 
+-- Refuses an address that a key is not allowed from. An empty list allows any.
+create function private.address_refusal(p_what text, p_allowed inet[], p_address inet)
+returns jsonb
+language plpgsql set search_path = ''
+as $$
+begin
+  if p_allowed = '{}' or p_address <<= any (p_allowed) then
+    return null;
+  end if;
+
+  return private.refusal('forbidden', case
+    when p_address is null then format(
+      'This %s is limited to some addresses, and this server is not set up to know yours (TRUSTED_PROXIES).', p_what
+    )
+    else format('This %s is not allowed from %s.', p_what, host(p_address))
+  end);
+end $$;
+
+-- Records a key's use: at most once a minute and not while it is locked, so that a busy key's requests do not queue.
+create function private.note_key_use(p_key private.api_keys, p_now timestamptz)
+returns void
+language plpgsql set search_path = ''
+as $$
+begin
+  if p_key.id is not null and coalesce(p_key.last_used_at < p_now - interval '1 minute', true) then
+    update private.api_keys
+    set last_used_at = p_now
+    where id = (select id from private.api_keys where id = p_key.id for no key update skip locked);
+  end if;
+end $$;
+
 -- Finds a key by its hash, checks it, and returns the account and user that it acts for.
 create function public.authenticate_api_key(p_hash text, p_scope text, p_address inet default null)
 returns jsonb
@@ -46,17 +77,12 @@ declare
   v_answer jsonb;
 begin
   perform private.touch(v_key.account_id);
-  v_answer := private.key_refusal(v_key, p_scope);
+  v_answer := coalesce(
+    private.key_refusal(v_key, p_scope),
+    private.address_refusal('API key', v_key.allowed_addresses, p_address)
+  );
   if v_answer is not null then
     return v_answer;
-  end if;
-
-  if v_key.allowed_addresses <> '{}' and (p_address <<= any (v_key.allowed_addresses)) is not true then
-    return private.refusal('forbidden', case
-      when p_address is null then
-        'This API key is limited to some addresses, and this server is not set up to know yours (TRUSTED_PROXIES).'
-      else format('This API key is not allowed from %s.', host(p_address))
-    end);
   end if;
 
   -- A metered request is counted against the key's rate limit by its charge, and any other request here.
@@ -67,16 +93,7 @@ begin
     end if;
   end if;
 
-  -- Written at most once a minute and skipped when locked, so that a busy key's requests do not queue here.
-  update private.api_keys
-  set last_used_at = v_now
-  where id = (
-    select id
-    from private.api_keys
-    where id = v_key.id
-      and coalesce(last_used_at < v_now - interval '1 minute', true)
-    for no key update skip locked
-  );
+  perform private.note_key_use(v_key, v_now);
 
   return jsonb_build_object(
     'ok', true,

@@ -42,10 +42,7 @@ language plpgsql security definer set search_path = ''
 as $$
 declare
   v_answer jsonb := private.buyer_refusal(p_account_id, private.caller());
-  v_secret text := 'tb_' || encode(
-    sha256(uuid_send(gen_random_uuid()) || uuid_send(gen_random_uuid()) || uuid_send(gen_random_uuid())),
-    'hex'
-  );
+  v_secret text := 'tb_' || encode(private.random_bytes(), 'hex');
 begin
   if v_answer is not null then
     return v_answer;

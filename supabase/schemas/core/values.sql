@@ -63,3 +63,11 @@ as $$
     else not coalesce(p_value @? 'strict $.** ? (@ > 1e400 || @ < -1e400)', false)
   end
 $$;
+
+-- 256 random bits, for a secret.
+create function private.random_bytes()
+returns bytea
+language sql set search_path = ''
+as $$
+  select sha256(uuid_send(gen_random_uuid()) || uuid_send(gen_random_uuid()) || uuid_send(gen_random_uuid()))
+$$;

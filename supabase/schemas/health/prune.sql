@@ -49,6 +49,12 @@ begin
     for update skip locked
   );
 
+  delete from private.events
+  where serial in (select serial from private.events where created_at < v_month_ago limit 10000 for update skip locked);
+
+  delete from private.answers
+  where hold_id in (select hold_id from private.answers where expires_at <= v_now limit 20000 for update skip locked);
+
   delete from private.invitations
   where expires_at < v_now;
 

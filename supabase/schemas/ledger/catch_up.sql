@@ -255,6 +255,13 @@ as $$
       and account_id in (
         select account_id from private.plan_months where not granted and due_at <= (select private.now())
       )
+    union
+    -- So that `plan.changed` is sent when a plan lapses, and not at the account's next visit.
+    select account_id
+    from private.account_terms
+    join public.credit_balances using (account_id)
+    where changes_at <= (select private.now())
+      and next_due_at <= (select private.now())
     except
     select private.failed_lately('catch_up')
     limit p_limit

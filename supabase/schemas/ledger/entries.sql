@@ -35,7 +35,7 @@ begin
   -- An alert for an expiry is left to the caller, which sees the refill or refund that often comes with it.
   if p_amount < 0
     and p_type <> 'expiry'
-    and v_row.balance < greatest(v_row.low_balance_level, v_row.top_up_level)
+    and v_row.balance < greatest(v_row.low_balance_level, v_row.top_up_level, 0.000001)
   then
     perform private.notice_drop(p_account_id, v_row.balance - p_amount, p_type in ('usage', 'transfer'));
   end if;
@@ -83,7 +83,9 @@ begin
     and balance + p_amount >= held
   returning
     balance, held, last_entry_at,
-    unrolled_from is null or allowance_grants is not null or balance < greatest(low_balance_level, top_up_level)
+    unrolled_from is null
+      or allowance_grants is not null
+      or balance < greatest(low_balance_level, top_up_level, 0.000001)
   into strict v_balance, v_held, p_now, v_is_watched;
 
   insert into public.credit_ledger (
@@ -127,6 +129,7 @@ language plpgsql set search_path = ''
 as $$
 declare
   v_grant_id bigint;
+  v_entry_id bigint;
 begin
   insert into public.credit_grants (
     account_id, source, is_paid, amount, remaining,
@@ -143,7 +146,7 @@ begin
   where account_id = p_account_id
     and next_due_at > p_expires_at;
 
-  return private.append_entry(
+  v_entry_id := private.append_entry(
     p_account_id,
     case
       when p_source in ('purchase', 'transfer', 'plan', 'daily') then p_source::text
@@ -159,6 +162,18 @@ begin
     p_order_id => p_order_id,
     p_user_id => p_user_id
   );
+
+  if p_source <> 'daily' then
+    perform private.emit('credits.granted', p_account_id, jsonb_build_object(
+      'entry_id', v_entry_id,
+      'amount', p_amount,
+      'source', p_source,
+      'expires_at', p_expires_at,
+      'order_id', p_order_id
+    ));
+  end if;
+
+  return v_entry_id;
 end $$;
 
 -- The id of the grant that an entry made.

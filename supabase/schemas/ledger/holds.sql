@@ -338,37 +338,3 @@ begin
   );
 end $$;
 call private.allow('public.release_hold', 'service_role');
-
--- The status of a hold for background work, with the metadata that its worker reported when it settled.
-create function public.get_hold(p_account_id uuid, p_hold_id uuid)
-returns jsonb
-language plpgsql security definer set search_path = ''
-as $$
-begin
-  if not private.can_read(p_account_id) then
-    return private.denied();
-  end if;
-
-  perform private.touch(p_account_id);
-
-  return coalesce(
-    (
-      select jsonb_build_object(
-        'ok', true,
-        'id', h.id,
-        'status', h.status,
-        'operation', h.operation,
-        'amount', h.amount,
-        'charged', coalesce(-e.amount, 0),
-        'expires_at', h.expires_at,
-        'metadata', coalesce(e.metadata, h.metadata)
-      )
-      from public.credit_holds h
-      left join public.credit_ledger e on e.id = h.entry_id
-      where h.id = p_hold_id
-        and h.account_id = p_account_id
-    ),
-    private.hold_closed(null)
-  );
-end $$;
-call private.allow('public.get_hold', 'authenticated, service_role');

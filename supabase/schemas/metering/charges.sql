@@ -193,31 +193,10 @@ begin
 end $$;
 call private.allow('public.charge_operation', 'service_role');
 
--- Refuses an idempotency key whose work is running or was charged. One whose attempt cost nothing is freed.
-create function private.rerun_refusal(p_wallet private.wallet, p_key text)
-returns jsonb
-language plpgsql set search_path = ''
-as $$
-begin
-  if p_wallet.is_key_used is not true then
-    return null;
-  end if;
-
-  update public.credit_holds
-  set idempotency_key = null
-  where account_id = p_wallet.id
-    and idempotency_key = p_key
-    and status in ('released', 'expired');
-
-  return case
-    when not found then
-      private.refusal('duplicate_request', 'A request with this idempotency key is running, or has been charged.')
-  end;
-end $$;
-
 -- Prices an operation's expected usage and opens a hold for it.
 -- `p_runs_work` is for a caller that runs work on every success, and so must never get a replay: a key that is
 -- running or was charged gives `duplicate_request`, and one whose attempt cost nothing starts afresh.
+-- With `p_fingerprint` too, a retry gets its stored answer; see private.earlier_run.
 -- With `p_session_id`, a user who has signed out since their token was issued is refused.
 create function public.hold_operation(
   p_account_id uuid,
@@ -230,16 +209,17 @@ create function public.hold_operation(
   p_user_id uuid default null,
   p_api_key_id uuid default null,
   p_runs_work boolean default false,
-  p_session_id uuid default null
+  p_session_id uuid default null,
+  p_fingerprint text default null
 )
 returns jsonb
 language plpgsql security definer set search_path = ''
 as $$
 declare
-  v_hash bigint := hash_record_extended((
+  v_hash bigint := coalesce(hashtextextended(p_fingerprint, 0), hash_record_extended((
     'hold'::text, p_operation, private.json_hash(p_usage), p_ttl_seconds,
     p_description, private.json_hash(p_metadata)
-  ), 0);
+  ), 0));
   v_answer jsonb := coalesce(
     private.request_refusal(p_idempotency_key, p_description, p_metadata),
     case when p_ttl_seconds is not null then private.ttl_refusal(p_ttl_seconds) end,
@@ -268,7 +248,7 @@ begin
 
     v_answer := coalesce(
       private.spender_refusal(v_wallet, p_user_id, p_api_key_id),
-      private.rerun_refusal(v_wallet, p_idempotency_key)
+      private.earlier_run(v_wallet, p_idempotency_key, p_fingerprint, p_user_id, p_api_key_id)
     );
     if v_answer is not null then
       return v_answer;

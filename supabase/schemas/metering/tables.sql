@@ -39,3 +39,14 @@ create type private.offer as (
 -- The decision on a metered request: its price, with the state of its rate limit in `answer`.
 -- If `price` is null, `answer` is a refusal.
 create type private.verdict as (price numeric, answer jsonb);
+
+-- The answer to a paid request, kept for 24 hours so that its caller's retry gets it back.
+create table private.answers (
+  hold_id uuid primary key,
+  user_id uuid not null,
+  answer bytea not null,
+  expires_at timestamptz not null
+);
+create index on private.answers (user_id);
+create index on private.answers (expires_at);
+call private.protect('private.answers');

@@ -1,6 +1,19 @@
 -- The alerts about credits: a low balance, a mostly used allowance, and credits that expire soon.
 
--- Sends the low-balance alert and starts an auto top-up, as needed, when a balance has fallen from `p_before`.
+-- The latest entry that raised a balance. One always comes between two falls below a level, so it identifies a fall.
+-- `id + 0` keeps the planner from finding the maximum by scanning the primary key backwards.
+create function private.last_rise(p_account_id uuid)
+returns bigint
+language sql stable set search_path = ''
+as $$
+  select max(id + 0)
+  from public.credit_ledger
+  where account_id = p_account_id
+    and type <> 'usage'
+    and amount > 0
+$$;
+
+-- Sends the alert and the events, and starts an auto top-up, as needed, when a balance has fallen from `p_before`.
 -- A clawback must not set off a top-up, hence `p_may_top_up`.
 create function private.notice_drop(p_account_id uuid, p_before numeric, p_may_top_up boolean)
 returns void
@@ -8,6 +21,7 @@ language plpgsql set search_path = ''
 as $$
 declare
   v_row public.credit_balances;
+  v_key text;
 begin
   select * into v_row from public.credit_balances where account_id = p_account_id;
   if v_row.balance >= p_before then
@@ -15,18 +29,12 @@ begin
   end if;
 
   if p_before >= v_row.low_balance_level and v_row.balance < v_row.low_balance_level then
-    -- The balance always rises between two falls below one level, so the latest rise identifies this fall.
-    -- `id + 0` keeps the planner from finding the maximum by scanning the primary key backwards.
+    v_key := format('low:%s:%s', v_row.low_balance_level, private.last_rise(p_account_id));
+    perform private.emit_fall('balance.low', v_row, v_key);
     perform private.notify(
       p_account_id,
       'low_balance',
-      format('low:%s:%s', v_row.low_balance_level, (
-        select max(id + 0)
-        from public.credit_ledger
-        where account_id = p_account_id
-          and type <> 'usage'
-          and amount > 0
-      )),
+      v_key,
       'Your credits are running low',
       format(
         'Your balance is %s, below your alert level of %s.',
@@ -34,6 +42,10 @@ begin
       ),
       '/dashboard/buy'
     );
+  end if;
+
+  if v_row.balance = 0 then
+    perform private.emit_fall('balance.empty', v_row, format('empty:%s', private.last_rise(p_account_id)));
   end if;
 
   if v_row.balance < v_row.top_up_level then

@@ -93,6 +93,7 @@ create table private.account_terms (
   perks_plan_id uuid
 );
 create index on private.account_terms (plan_id);
+create index on private.account_terms (changes_at) where changes_at is not null;
 call private.protect('private.account_terms');
 
 create trigger audit after insert or update or delete on public.plans

@@ -1,0 +1,2 @@
+export { createCharge as POST } from '@/lib/server-api/charges';
+export * from '@/lib/http/other-methods';

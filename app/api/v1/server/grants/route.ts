@@ -1,0 +1,2 @@
+export { createGrant as POST } from '@/lib/server-api/endpoints';
+export * from '@/lib/http/other-methods';

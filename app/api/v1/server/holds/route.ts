@@ -1,0 +1,2 @@
+export { createHold as POST } from '@/lib/server-api/charges';
+export * from '@/lib/http/other-methods';

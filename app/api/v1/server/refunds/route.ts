@@ -1,0 +1,2 @@
+export { createRefund as POST } from '@/lib/server-api/endpoints';
+export * from '@/lib/http/other-methods';

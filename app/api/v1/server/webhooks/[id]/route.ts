@@ -1,0 +1,2 @@
+export { deleteWebhook as DELETE } from '@/lib/server-api/endpoints';
+export * from '@/lib/http/other-methods';

@@ -1,0 +1,2 @@
+export { createWebhook as POST, listWebhooks as GET } from '@/lib/server-api/endpoints';
+export * from '@/lib/http/other-methods';

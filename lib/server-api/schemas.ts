@@ -1,0 +1,125 @@
+// Inputs are strict, because a misspelt field would cost money.
+import { z } from 'zod';
+import { keySettings } from '@/lib/api-keys/schemas';
+import { balance, receipt } from '@/lib/credits/schemas';
+import * as field from '@/lib/http/fields';
+import { timestamp } from '@/lib/http/schemas';
+import { entitlements, quantities } from '@/lib/pricing/schemas';
+import { errorBody, rateLimit } from '@/lib/refusal-schemas';
+import { scopes, type Scope } from './scopes';
+
+const amount = z.number('Give a number of credits.');
+const idempotencyKey = z
+  .string()
+  .max(255)
+  .describe('Unique within the account. A repeat gets the first answer.');
+const description = z.string().max(500).nullish();
+const metadata = z
+  .record(z.string(), z.unknown())
+  .nullish()
+  .describe('Up to 8 KB. The customer can read it.');
+
+const item = z.strictObject({
+  account_id: field.id.nullish().describe('Who pays. With an access token, a team of that user’s.'),
+  credential: z
+    .string()
+    .max(8192)
+    .nullish()
+    .describe('The customer’s API key or access token. Their limits then apply.'),
+  client_address: z
+    .union([z.ipv4(), z.ipv6()], 'Give an IP address.')
+    .nullish()
+    .describe('The customer’s, for an API key that is limited to some addresses.'),
+  operation: z.string().max(100).nullish(),
+  usage: quantities.nullish(),
+  amount: amount.nullish().describe('In place of an operation.'),
+  idempotency_key: idempotencyKey,
+  description,
+  metadata,
+});
+export type Item = z.output<typeof item>;
+
+function checkItem(
+  { account_id, credential, operation, usage, amount }: Item,
+  context: z.RefinementCtx,
+): void {
+  const refuse = (name: string, message: string): void =>
+    context.addIssue({ code: 'custom', path: [name], message });
+  // An empty credential must not turn into a charge that skips the customer's limits.
+  if (credential === '' || (credential === null && account_id))
+    refuse('credential', 'Give the customer’s credential, or leave this out.');
+  else if (!account_id && !credential)
+    refuse('account_id', 'Say who pays, with an account_id or a credential.');
+  if ((typeof operation === 'string') === (typeof amount === 'number'))
+    refuse('operation', 'Give either an operation or an amount.');
+  else if (usage && typeof amount === 'number') refuse('usage', 'Usage needs an operation to price it by.');
+}
+
+export const chargeInput = item.superRefine(checkItem);
+export const holdInput = item
+  .extend({ ttl_seconds: field.whole(1, 604_800).nullish().describe('By default the operation’s, or 900.') })
+  .superRefine(checkItem);
+
+export const batchOf = <Each extends z.ZodType>(
+  each: Each,
+): z.ZodObject<{ items: z.ZodArray<Each> }, z.core.$strict> =>
+  z.strictObject({ items: z.array(each).min(1, 'Give 1 to 100 items.').max(100, 'Give 1 to 100 items.') });
+
+const ok = z.literal(true);
+const paid = { ok, account_id: z.string(), rate_limit: rateLimit.optional() };
+export const charged = receipt.extend(paid);
+export const held = receipt.omit({ entry_id: true }).extend({
+  ...paid,
+  hold_id: z.string(),
+  expires_at: timestamp,
+  entitlements: entitlements.optional(),
+});
+export const refused = errorBody.extend({ ok: z.literal(false) });
+export const moved = receipt.extend({ ok });
+
+export const grantInput = z.strictObject({
+  account_id: field.id,
+  amount,
+  source: z
+    .enum(['purchase', 'bonus', 'promo', 'adjustment'])
+    .describe('Only a purchase makes paid credits.'),
+  idempotency_key: idempotencyKey,
+  expires_at: field.instant.nullish(),
+  description,
+  metadata,
+});
+
+export const refundInput = z.strictObject({
+  entry_id: field.serial,
+  idempotency_key: idempotencyKey,
+  amount: amount.nullish().describe('By default all that is left of the charge.'),
+  description,
+});
+
+export const account = balance.extend({
+  ok,
+  kind: z.enum(['personal', 'team']),
+  status: z.enum(['waiting', 'active', 'suspended']),
+  plan: z.object({ id: z.string(), name: z.string(), is_free: z.boolean() }),
+  entitlements,
+});
+
+export const serverKeySettings = keySettings
+  .pick({ name: true, expires_at: true, allowed_addresses: true })
+  .extend({ scopes: field.lines(z.enum(Object.keys(scopes) as Scope[]), 6) });
+
+export const serverKeys = z.object({
+  items: z.array(
+    z.object({
+      id: z.string(),
+      name: z.string(),
+      prefix: z.string(),
+      scopes: z.array(z.string()),
+      allowed_addresses: z.array(z.string()),
+      expires_at: timestamp.nullable(),
+      has_expired: z.boolean(),
+      last_used_at: timestamp.nullable(),
+      revoked_at: timestamp.nullable(),
+    }),
+  ),
+});

@@ -1,0 +1,205 @@
+-- Managing endpoints, in the console or by the server API. `p_key_label` names the server key, for the audit log.
+
+-- An endpoint without its secrets.
+create function private.endpoint_json(p_endpoint private.endpoints)
+returns jsonb
+language sql stable set search_path = ''
+as $$
+  select to_jsonb(p_endpoint) - 'secret' - 'previous_secret' || jsonb_build_object(
+    'previous_secret_ends_at', case
+      when p_endpoint.previous_secret_ends_at > private.now() then p_endpoint.previous_secret_ends_at
+    end
+  )
+$$;
+
+-- Logs a change of an endpoint and returns it, or refuses if there was none to change.
+create function private.audit_endpoint(p_action text, p_endpoint private.endpoints, p_key_label text default null)
+returns jsonb
+language plpgsql set search_path = ''
+as $$
+begin
+  if p_endpoint.id is null then
+    return private.refusal('not_found', 'That endpoint does not exist.');
+  end if;
+
+  perform private.audit(
+    'endpoint.' || p_action,
+    private.host_of(p_endpoint.url),
+    p_after => jsonb_build_object('id', p_endpoint.id, 'events', p_endpoint.events, 'format', p_endpoint.format),
+    p_reason => p_key_label
+  );
+
+  return private.endpoint_json(p_endpoint) || '{"ok": true}';
+end $$;
+
+-- Adds an endpoint, and returns it with its secret. With `p_id`, it changes one. The app has checked the URL.
+create function public.admin_save_endpoint(
+  p_url text,
+  p_events text[] default null,
+  p_format text default null,
+  p_id uuid default null,
+  p_key_label text default null
+)
+returns jsonb
+language plpgsql security definer set search_path = ''
+as $$
+declare
+  v_endpoint private.endpoints;
+begin
+  if not (private.is_admin() or private.is_service()) then
+    return private.denied();
+  elsif coalesce(length(p_url), 0) not between 1 and 2000 then
+    return private.invalid('url', 'A URL has at most 2,000 characters.');
+  elsif p_format not in ('standard', 'slack', 'discord') then
+    return private.invalid('format', 'The format is one of standard, slack and discord.');
+  end if;
+
+  if p_id is not null then
+    update private.endpoints
+    set url = p_url,
+        events = coalesce(p_events, '{}'),
+        format = coalesce(p_format, 'standard')
+    where id = p_id
+    returning * into v_endpoint;
+
+    return private.audit_endpoint('update', v_endpoint, p_key_label);
+  end if;
+
+  perform pg_advisory_xact_lock(hashtextextended('endpoints', 0));
+  if (select count(*) from private.endpoints) >= (private.find_limit('endpoints')).most then
+    return private.over_limit('endpoints', 'infinity');
+  end if;
+
+  insert into private.endpoints (url, events, format, secret)
+  values (
+    p_url, coalesce(p_events, '{}'), coalesce(p_format, 'standard'),
+    'whsec_' || encode(private.random_bytes(), 'base64')
+  )
+  returning * into v_endpoint;
+
+  return private.audit_endpoint('create', v_endpoint, p_key_label) || jsonb_build_object('secret', v_endpoint.secret);
+end $$;
+call private.allow('public.admin_save_endpoint', 'authenticated, service_role');
+
+-- Lists the endpoints, oldest first.
+create function public.admin_list_endpoints()
+returns jsonb
+language plpgsql security definer set search_path = ''
+as $$
+begin
+  if not (private.is_admin() or private.is_service()) then
+    return private.denied();
+  end if;
+
+  return jsonb_build_object('ok', true, 'items', array(
+    select private.endpoint_json(e) from private.endpoints e order by created_at, id
+  ));
+end $$;
+call private.allow('public.admin_list_endpoints', 'authenticated, service_role');
+
+-- Deletes an endpoint. Nothing more is sent to it, and its deliveries go when their events are pruned.
+create function public.admin_delete_endpoint(p_id uuid, p_key_label text default null)
+returns jsonb
+language plpgsql security definer set search_path = ''
+as $$
+declare
+  v_endpoint private.endpoints;
+begin
+  if not (private.is_admin() or private.is_service()) then
+    return private.denied();
+  end if;
+
+  delete from private.endpoints where id = p_id returning * into v_endpoint;
+
+  return private.audit_endpoint('delete', v_endpoint, p_key_label);
+end $$;
+call private.allow('public.admin_delete_endpoint', 'authenticated, service_role');
+
+-- Turns an endpoint on or off. Turned on, it is sent all that it has missed.
+create function public.admin_switch_endpoint(p_id uuid, p_is_on boolean)
+returns jsonb
+language plpgsql security definer set search_path = ''
+as $$
+declare
+  v_endpoint private.endpoints;
+begin
+  if not private.is_admin() then
+    return private.denied();
+  end if;
+
+  update private.endpoints
+  set disabled_at = case when p_is_on is not true then private.now() end,
+      failing_since = null
+  where id = p_id
+  returning * into v_endpoint;
+
+  if found and p_is_on then
+    update private.deliveries d
+    set status = 'pending',
+        run_at = private.now(),
+        tries = 0,
+        first_tried_at = null
+    where id in (
+      select d.id
+      from private.deliveries d
+      join private.events e on e.id = d.event_id
+      where endpoint_id = p_id
+        and status <> 'delivered'
+        and tries > 0
+        and e.type <> 'test'
+      for update of d skip locked
+    );
+
+    perform private.announce_jobs();
+  end if;
+
+  return private.audit_endpoint(case when p_is_on then 'enable' else 'disable' end, v_endpoint);
+end $$;
+call private.allow('public.admin_switch_endpoint', 'authenticated');
+
+-- Gives an endpoint a new secret. For 24 hours, each event is signed with the last one too.
+create function public.admin_rotate_endpoint_secret(p_id uuid)
+returns jsonb
+language plpgsql security definer set search_path = ''
+as $$
+declare
+  v_endpoint private.endpoints;
+begin
+  if not private.is_admin() then
+    return private.denied();
+  end if;
+
+  update private.endpoints
+  set previous_secret = secret,
+      previous_secret_ends_at = private.now() + interval '24 hours',
+      secret = 'whsec_' || encode(private.random_bytes(), 'base64')
+  where id = p_id
+  returning * into v_endpoint;
+
+  return private.audit_endpoint('rotate', v_endpoint)
+    || jsonb_strip_nulls(jsonb_build_object('secret', v_endpoint.secret));
+end $$;
+call private.allow('public.admin_rotate_endpoint_secret', 'authenticated');
+
+-- Queues an event of the type `test` for one endpoint. It is not in the feed.
+create function public.admin_test_endpoint(p_id uuid)
+returns jsonb
+language plpgsql security definer set search_path = ''
+as $$
+begin
+  if not private.is_admin() then
+    return private.denied();
+  elsif not exists (select from private.endpoints where id = p_id and disabled_at is null) then
+    return private.refusal('not_found', 'That endpoint does not exist, or is turned off.');
+  end if;
+
+  with event as (
+    insert into private.events (type, data) values ('test', '{}') returning id
+  )
+  insert into private.deliveries (endpoint_id, event_id, run_at)
+  select p_id, id, '-infinity' from event;
+
+  perform private.announce_jobs();
+  return '{"ok": true}';
+end $$;
+call private.allow('public.admin_test_endpoint', 'authenticated');

@@ -1,0 +1,84 @@
+-- The events that follow a change of a row, however it was made.
+-- `credits.granted` comes from private.grant_credits, and `balance.…` from private.notice_drop.
+
+-- A team that is restored is created again.
+create function private.emit_account()
+returns trigger
+language plpgsql security definer set search_path = ''
+as $$
+begin
+  if tg_op = 'INSERT' or (old.deleted_at is not null and new.deleted_at is null) then
+    perform private.emit('account.created', new.id, jsonb_build_object('kind', new.kind, 'restored', tg_op = 'UPDATE'));
+  elsif old.deleted_at is null and new.deleted_at is not null then
+    perform private.emit('account.deleted', new.id, jsonb_build_object('kind', new.kind));
+  end if;
+
+  return null;
+end $$;
+
+create trigger emit after insert or update of deleted_at on public.accounts
+  for each row execute function private.emit_account();
+
+-- An order is paid once, and reversed each time that more of it is refunded or charged back.
+create function private.emit_order()
+returns trigger
+language plpgsql security definer set search_path = ''
+as $$
+declare
+  v_data jsonb := jsonb_build_object(
+    'order_id', new.id,
+    'kind', new.kind,
+    'name', new.name,
+    'pack_id', new.pack_id,
+    'plan_id', new.plan_id,
+    'credits', case when new.plan_id is null then new.credits end,
+    'amount_paid', new.amount_paid,
+    'tax', new.tax,
+    'currency', new.currency
+  );
+begin
+  if old.status <> 'paid' then
+    perform private.emit('order.paid', new.account_id, v_data);
+  end if;
+
+  if new.amount_refunded > old.amount_refunded or new.amount_disputed > old.amount_disputed then
+    perform private.emit('order.reversed', new.account_id, v_data || jsonb_build_object(
+      'amount_refunded', new.amount_refunded,
+      'amount_disputed', new.amount_disputed
+    ));
+  end if;
+
+  return null;
+end $$;
+
+create trigger emit after update of status, amount_refunded, amount_disputed on public.orders
+  for each row when (new.status = 'paid') execute function private.emit_order();
+
+create function private.emit_plan()
+returns trigger
+language plpgsql security definer set search_path = ''
+as $$
+begin
+  perform private.emit('plan.changed', new.account_id, jsonb_build_object(
+    'plan', (select jsonb_build_object('id', id, 'name', name) from public.plans where id = new.plan_id),
+    'previous_plan', (select jsonb_build_object('id', id, 'name', name) from public.plans where id = old.plan_id)
+  ));
+
+  return null;
+end $$;
+
+create trigger emit after update of plan_id on private.account_terms
+  for each row when (new.plan_id <> old.plan_id) execute function private.emit_plan();
+
+create function private.emit_top_up()
+returns trigger
+language plpgsql security definer set search_path = ''
+as $$
+begin
+  perform private.emit('top_up.paused', new.account_id, jsonb_build_object('reason', new.paused_reason));
+
+  return null;
+end $$;
+
+create trigger emit after update of paused_reason on public.top_ups
+  for each row when (new.paused_reason <> coalesce(old.paused_reason, '')) execute function private.emit_top_up();
