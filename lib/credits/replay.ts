@@ -1,5 +1,7 @@
 // Keeping the answer to a paid request, so that its caller's retry gets it back.
 import { createHash } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { isDeepStrictEqual } from 'node:util';
 import { deserialize, serialize } from 'node:v8';
 import { z } from 'zod';
 import { isPlainObject } from '@/lib/http/input';
@@ -10,6 +12,8 @@ import { serviceClient } from '@/lib/supabase/clients';
 const MAX_BYTES = 256 * 1024;
 /** For a response's status and headers. */
 const SPARE_BYTES = 16 * 1024;
+/** Nothing is settled or sent while a body is being read, so a slow one is not waited for. */
+const READ_MS = 3000;
 
 /** How one kind of result is kept. */
 export interface Keeper<Result> {
@@ -59,7 +63,9 @@ async function canonical(value: unknown): Promise<unknown> {
 function encode(value: unknown, maxBytes: number): string | undefined {
   try {
     const bytes = serialize(value);
-    return bytes.length <= maxBytes ? bytes.toString('base64') : undefined;
+    // A Blob or a FormData would come back as an empty object.
+    const isKept = bytes.length <= maxBytes && isDeepStrictEqual(deserialize(bytes), value);
+    return isKept ? bytes.toString('base64') : undefined;
   } catch {
     // Such as a function or a promise.
     return undefined;
@@ -80,6 +86,38 @@ interface KeptResponse {
   body: Uint8Array<ArrayBuffer> | null;
 }
 
+/** A body's bytes; or, if it is too large or too slow, a stream that still has all of them. */
+async function readWhole(
+  stream: ReadableStream<Uint8Array>,
+): Promise<Uint8Array<ArrayBuffer> | ReadableStream<Uint8Array>> {
+  const reader = stream.getReader();
+  const late = sleep(READ_MS, null, { ref: false });
+  const chunks: Uint8Array[] = [];
+  let next = reader.read();
+  for (let size = 0; size <= MAX_BYTES; next = reader.read()) {
+    const read = await Promise.race([late, next]);
+    if (!read) break;
+    if (read.done) return new Uint8Array(Buffer.concat(chunks));
+    chunks.push(read.value);
+    size += read.value.length;
+  }
+
+  // Its failure is the next reader's to see.
+  next.catch(() => undefined);
+  return new ReadableStream({
+    start(out) {
+      for (const chunk of chunks) out.enqueue(chunk);
+    },
+    async pull(out) {
+      const { done, value } = await next;
+      if (done) return out.close();
+      out.enqueue(value);
+      (next = reader.read()).catch(() => undefined);
+    },
+    cancel: (reason) => reader.cancel(reason),
+  });
+}
+
 export const responses: Keeper<Response> = {
   async pack(response, isStillRunning) {
     const type = response.headers.get('content-type') ?? '';
@@ -87,30 +125,10 @@ export const responses: Keeper<Response> = {
     if (type.startsWith('text/event-stream') || (isStillRunning && !type.startsWith('application/json')))
       return { result: response };
 
-    const { status, body: stream } = response;
-    const reader = stream?.getReader();
-    const chunks: Uint8Array[] = [];
-    let size = 0;
-    while (reader && size <= MAX_BYTES) {
-      const { done, value } = await reader.read();
-      if (done) break;
-      chunks.push(value);
-      size += value.length;
-    }
+    const { status } = response;
+    const body = response.body && (await readWhole(response.body));
+    if (body instanceof ReadableStream) return { result: new Response(body, response) };
 
-    if (reader && size > MAX_BYTES) {
-      const whole = new ReadableStream<Uint8Array>({
-        async pull(out) {
-          const chunk = chunks.shift() ?? (await reader.read()).value;
-          if (chunk) out.enqueue(chunk);
-          else out.close();
-        },
-        cancel: (reason) => reader.cancel(reason),
-      });
-      return { result: new Response(whole, response) };
-    }
-
-    const body = stream && new Uint8Array(Buffer.concat(chunks));
     const headers = [...response.headers].filter(([name]) => name !== 'set-cookie');
     const kept: KeptResponse = { status, headers, body };
     return { result: new Response(body, response), answer: encode(kept, MAX_BYTES + SPARE_BYTES) };

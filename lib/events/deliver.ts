@@ -1,4 +1,5 @@
 import 'server-only';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Webhook } from 'standardwebhooks';
 import { z } from 'zod';
 import { site } from '@/lib/site';
@@ -18,6 +19,8 @@ const delivery = z.object({
 });
 type Delivery = z.output<typeof delivery>;
 
+const BUSY = [429, 502, 503, 504];
+
 async function claim(endpointId?: string): Promise<Delivery[]> {
   const args = { p_endpoint_id: endpointId };
   return (await call(serviceClient(), 'claim_deliveries', args, z.object({ items: z.array(delivery) })))
@@ -30,8 +33,9 @@ export async function deliverEvents(deadline: number): Promise<void> {
     async ([endpointId, due]) => {
       while (due.length > 0) {
         const outcomes = await Promise.all(due.map(attempt));
-        // One that does not answer at all, or asks for a pause, waits for the next run.
-        if (Date.now() >= deadline || outcomes.every(({ status }) => !status || status === 429)) return;
+        // One that does not answer at all, or is overloaded, waits for the next run.
+        if (Date.now() >= deadline || outcomes.every(({ status }) => !status || BUSY.includes(status)))
+          return;
         due = await claim(endpointId);
       }
     },
@@ -60,12 +64,16 @@ async function attempt({ id, url, format, secrets, event }: Delivery): Promise<O
     },
     body,
   );
+  const ms = Date.now() - now.getTime();
+  // Slack takes a message a second. The delivery is still leased, so this paces every instance.
+  if (format !== 'standard') await sleep(Math.max(1000 - ms, 0));
   await call(serviceClient(), 'finish_delivery', {
     p_id: id,
-    p_ms: Date.now() - now.getTime(),
+    p_ms: ms,
     p_status: outcome.status,
     p_error: outcome.error,
     p_response: outcome.response,
+    p_retry_seconds: outcome.retrySeconds,
   });
   return outcome;
 }

@@ -10,6 +10,7 @@ export interface Outcome {
   status?: number;
   response?: string;
   error?: string;
+  retrySeconds?: number;
 }
 
 interface Options {
@@ -31,12 +32,13 @@ export function post(
   return new Promise((done) => {
     const chunks: Buffer[] = [];
     let status: number | undefined;
+    let retrySeconds: number | undefined;
     // Whatever happens after the status has come, the status decides.
     function end(error?: string): void {
       clearTimeout(timer);
       request.destroy();
       const response = Buffer.concat(chunks).subarray(0, MAX_ANSWER_BYTES).toString().replaceAll('\0', '');
-      done(status ? { status, response } : { error });
+      done(status ? { status, response, retrySeconds } : { error });
     }
 
     const timer = setTimeout(() => end(`There was no answer within ${timeoutMs / 1000} seconds.`), timeoutMs);
@@ -44,10 +46,13 @@ export function post(
       method: 'POST',
       headers,
       agent: false,
+      // Node's 250 ms would give up a distant host's IPv4 address for an IPv6 one that we may not be able to reach.
+      autoSelectFamilyAttemptTimeout: 2500,
       lookup: isGuarded ? publicLookup(resolve) : undefined,
     };
     const request = (new URL(url).protocol === 'https:' ? https : http)(url, options, (response) => {
       status = response.statusCode;
+      retrySeconds = Number(/^\d{1,9}$/.exec(response.headers['retry-after'] ?? '')?.[0]) || undefined;
       let size = 0;
       response.on('data', (chunk: Buffer) => {
         chunks.push(chunk);

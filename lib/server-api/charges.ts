@@ -3,7 +3,7 @@ import 'server-only';
 import { z } from 'zod';
 import { holdToken } from '@/lib/credits/holds';
 import { verifyLogin } from '@/lib/http/caller';
-import { parseInput } from '@/lib/http/input';
+import { isPlainObject, parseInput } from '@/lib/http/input';
 import { isRefusal, Refusal } from '@/lib/http/refusal';
 import { handler, rateLimitHeaders, readFields, type RouteHandler, type RouteSpec } from '@/lib/http/route';
 import { sha256 } from '@/lib/signing';
@@ -15,15 +15,29 @@ import { batchOf, charged, chargeInput, held, holdInput, refused, type Item } fr
 type Refused = z.output<typeof refused>;
 type Logins = Map<string, ReturnType<typeof verifyLogin>>;
 
+/** A customer may have chosen the key, so it can take neither one of the store's nor a colleague's. */
+function keyFor(spender: string, key: string): string {
+  return `for:${sha256(`spender:${spender}`).slice(0, 16)}:${key.length <= 200 ? key : sha256(key)}`;
+}
+
+const isAccessToken = (credential: unknown): boolean =>
+  typeof credential === 'string' && !credential.startsWith('tb_');
+
 /** An item as private.server_item has it. */
 async function withPayer({ credential, ...item }: Item, logins: Logins): Promise<object> {
   if (!credential) return item;
-  if (credential.startsWith('tb_')) return { ...item, api_key_hash: sha256(credential) };
+  if (!isAccessToken(credential))
+    return {
+      ...item,
+      api_key_hash: sha256(credential),
+      idempotency_key: keyFor(credential, item.idempotency_key),
+    };
 
   if (!logins.has(credential)) logins.set(credential, verifyLogin(tokenClient(), 'spend', credential));
   const login = await logins.get(credential);
   if (!login) throw new Refusal('unauthenticated', 'The credential is not a valid API key or access token.');
-  return { ...item, user_id: login.userId, session_id: login.sessionId };
+  const idempotency_key = keyFor(login.userId, item.idempotency_key);
+  return { ...item, user_id: login.userId, session_id: login.sessionId, idempotency_key };
 }
 
 /** A result for each item, in order. One that is malformed is refused by itself, like any other. */
@@ -33,6 +47,10 @@ async function charge<Success extends z.ZodType>(
   input: z.ZodType<Item>,
   success: Success,
 ): Promise<(z.output<Success> | Refused)[]> {
+  // Each access token can cost a call to Auth, and a stranger must not be able to cause a hundred.
+  const tokens = new Set(given.map((one) => isPlainObject(one) && one.credential).filter(isAccessToken));
+  if (tokens.size > 1) await authenticate(key, 'charge');
+
   const logins: Logins = new Map();
   const items = await Promise.all(
     given.map(async (one) => {

@@ -12,6 +12,7 @@ const amount = z.number('Give a number of credits.');
 const idempotencyKey = z
   .string()
   .max(255)
+  .regex(/\S/, 'An idempotency key has 1 to 255 characters.')
   .describe('Unique within the account. A repeat gets the first answer.');
 const description = z.string().max(500).nullish();
 const metadata = z

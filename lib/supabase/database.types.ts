@@ -637,7 +637,7 @@ isOneToOne: false
 { Args: { "p_id": string }; Returns: Json
                            },
 "finish_delivery":
-{ Args: { "p_error"?: string,"p_id": number,"p_ms": number,"p_response"?: string,"p_status"?: number }; Returns: Json
+{ Args: { "p_error"?: string,"p_id": number,"p_ms": number,"p_response"?: string,"p_retry_seconds"?: number,"p_status"?: number }; Returns: Json
                            },
 "finish_job":
 { Args: { "p_attempt": number,"p_error"?: string,"p_job_id": number }; Returns: Json

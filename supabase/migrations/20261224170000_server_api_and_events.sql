@@ -76,7 +76,9 @@ CREATE TABLE "private"."endpoints" (
   "previous_secret"         text,
   "previous_secret_ends_at" timestamp with time zone,
   "failing_since"           timestamp with time zone,
+  "paused_until"            timestamp with time zone,
   "disabled_at"             timestamp with time zone,
+  "renewed_at"              timestamp with time zone,
   CONSTRAINT "endpoints_format_check" CHECK ((format = ANY (ARRAY['standard'::text, 'slack'::text, 'discord'::text]))),
   CONSTRAINT "endpoints_pkey" PRIMARY KEY (id),
   CONSTRAINT "endpoints_url_check" CHECK (((length(url) >= 1) AND (length(url) <= 2000))),
@@ -396,11 +398,15 @@ begin
     return;
   end if;
 
-  if (private.count_limit('balance_events', p_row.account_id)).used <= (private.find_limit('balance_events')).most then
-    perform private.emit(
-      p_type, p_row.account_id, jsonb_build_object('balance', p_row.balance, 'level', p_row.low_balance_level), p_key
-    );
+  if p_type = 'balance.low' then
+    if (private.count_limit('low_events', p_row.account_id)).used > (private.find_limit('low_events')).most then
+      return;
+    end if;
   end if;
+
+  perform private.emit(
+    p_type, p_row.account_id, jsonb_build_object('balance', p_row.balance, 'level', p_row.low_balance_level), p_key
+  );
 end $function$;
 
 CREATE OR REPLACE FUNCTION private.emit_order()
@@ -619,9 +625,10 @@ CREATE OR REPLACE FUNCTION private.event_json (
 $function$;
 
 CREATE OR REPLACE FUNCTION private.fail_endpoint (
-  p_id      uuid,
-  p_is_gone boolean,
-  p_now     timestamp with time zone
+  p_id            uuid,
+  p_status        integer,
+  p_retry_seconds integer,
+  p_now           timestamp with time zone
 )
   RETURNS void
   LANGUAGE plpgsql
@@ -631,15 +638,16 @@ declare
   v_url text;
 begin
   update private.endpoints
-  set failing_since = p_now
+  set failing_since = coalesce(failing_since, p_now),
+      paused_until = case when p_retry_seconds > 0 then p_now + make_interval(secs => least(p_retry_seconds, 3600)) end
   where id = p_id
-    and failing_since is null;
+    and (failing_since is null or p_retry_seconds > 0);
 
   update private.endpoints
   set disabled_at = p_now
   where id = p_id
     and disabled_at is null
-    and (p_is_gone or failing_since <= p_now - interval '72 hours')
+    and (p_status = 410 or (p_status = 404 and format <> 'standard') or failing_since <= p_now - interval '72 hours')
   returning url into v_url;
 
   if found then
@@ -648,7 +656,8 @@ begin
       'An event endpoint was turned off',
       format(
         'The endpoint at %s %s. Its events are kept for 30 days, and are sent if you turn it on again.',
-        private.host_of(v_url), case when p_is_gone then 'answered 410 Gone' else 'has failed for three days' end
+        private.host_of(v_url),
+        case when p_status in (404, 410) then 'answered ' || p_status else 'has failed for three days' end
       ),
       '/admin/events/' || p_id
     );
@@ -1168,6 +1177,8 @@ begin
   if p_id is not null then
     update private.endpoints
     set url = p_url,
+        failing_since = case when url = p_url then failing_since end,
+        renewed_at = case when url = p_url then renewed_at else private.now() end,
         events = coalesce(p_events, '{}'),
         format = coalesce(p_format, 'standard')
     where id = p_id
@@ -1211,26 +1222,27 @@ begin
 
   update private.endpoints
   set disabled_at = case when p_is_on is not true then private.now() end,
-      failing_since = null
+      failing_since = null,
+      paused_until = null,
+      renewed_at = private.now()
   where id = p_id
   returning * into v_endpoint;
 
   if found and p_is_on then
-    update private.deliveries d
-    set status = 'pending',
-        run_at = private.now(),
-        tries = 0,
-        first_tried_at = null
-    where id in (
-      select d.id
-      from private.deliveries d
-      join private.events e on e.id = d.event_id
+    -- Any others come due within 6 hours.
+    update private.deliveries
+    set run_at = private.now(),
+        tries = 0
+    where id = any (array(
+      select id
+      from private.deliveries
       where endpoint_id = p_id
-        and status <> 'delivered'
-        and tries > 0
-        and e.type <> 'test'
-      for update of d skip locked
-    );
+        and status = 'pending'
+        and run_at > (select private.now())
+        and not is_leased
+      limit 10000
+      for update skip locked
+    ));
 
     perform private.announce_jobs();
   end if;
@@ -1408,7 +1420,12 @@ declare
   v_items jsonb[] := '{}';
 begin
   for v_endpoint in
-    select * from private.endpoints where disabled_at is null and id = coalesce(p_endpoint_id, id) order by id
+    select *
+    from private.endpoints
+    where id = coalesce(p_endpoint_id, id)
+      and disabled_at is null
+      and coalesce(paused_until <= v_now, true)
+    order by id
   loop
     perform pg_advisory_xact_lock(hashtextextended('deliveries:' || v_endpoint.id, 0));
 
@@ -1417,7 +1434,7 @@ begin
       set is_leased = true,
           run_at = v_now + interval '2 minutes',
           tries = tries + 1,
-          first_tried_at = coalesce(first_tried_at, v_now)
+          first_tried_at = greatest(coalesce(first_tried_at, v_now), v_endpoint.renewed_at)
       where id = any (array(
         select id
         from private.deliveries
@@ -1505,11 +1522,12 @@ begin
 end $function$;
 
 CREATE OR REPLACE FUNCTION public.finish_delivery (
-  p_id       bigint,
-  p_ms       integer,
-  p_status   integer DEFAULT NULL::integer,
-  p_error    text    DEFAULT NULL::text,
-  p_response text    DEFAULT NULL::text
+  p_id            bigint,
+  p_ms            integer,
+  p_status        integer DEFAULT NULL::integer,
+  p_error         text    DEFAULT NULL::text,
+  p_response      text    DEFAULT NULL::text,
+  p_retry_seconds integer DEFAULT NULL::integer
 )
   RETURNS jsonb
   LANGUAGE plpgsql
@@ -1521,9 +1539,14 @@ declare
   v_is_delivered boolean := coalesce(p_status between 200 and 299, false);
   v_endpoint_id uuid;
   v_event private.events;
+  v_is_kept boolean;
 begin
   select endpoint_id into v_endpoint_id from private.deliveries where id = p_id;
   select e.* into v_event from private.events e join private.deliveries d on d.event_id = e.id where d.id = p_id;
+
+  -- An answer can quote the event, so none is kept for an account that is erased, or is being erased.
+  perform from public.memberships where account_id = v_event.account_id limit 1 for key share skip locked;
+  v_is_kept := found or v_event.account_id is null;
 
   -- The endpoint first, as everywhere that both are written.
   if v_is_delivered then
@@ -1532,14 +1555,18 @@ begin
     where id = v_endpoint_id
       and failing_since is not null;
   elsif v_event.type <> 'test' then
-    perform private.fail_endpoint(v_endpoint_id, p_status is not distinct from 410, v_now);
+    perform private.fail_endpoint(v_endpoint_id, p_status, p_retry_seconds, v_now);
   end if;
 
   update private.deliveries
   set is_leased = false,
       status = case
         when v_is_delivered or status = 'delivered' then 'delivered'
-        when v_event.type = 'test' or first_tried_at <= v_now - interval '72 hours' then 'failed'
+        when v_event.type = 'test' then 'failed'
+        -- It waits for an endpoint that is off.
+        when first_tried_at <= v_now - interval '72 hours'
+          and not exists (select from private.endpoints where id = v_endpoint_id and disabled_at is not null)
+          then 'failed'
         else 'pending'
       end,
       run_at = v_now + least(interval '1 minute' * 2 ^ least(tries - 1, 10), interval '6 hours'),
@@ -1547,18 +1574,13 @@ begin
         attempts || jsonb_build_object('at', v_now, 'status', p_status, 'error', left(p_error, 200), 'ms', p_ms),
         '$[last - 49 to last]'
       ),
-      -- An answer can quote the event.
-      response = case
-        when v_is_delivered then null
-        when v_event.account_id is null then left(p_response, 500)
-        else private.unless_erased(v_event.account_id, left(p_response, 500))
-      end
+      response = case when not v_is_delivered and v_is_kept then left(p_response, 500) end
   where id = p_id;
 
   return '{"ok": true}';
 end $function$;
 
-REVOKE ALL ON FUNCTION "public"."finish_delivery"(bigint, integer, integer, text, text) FROM PUBLIC, "anon", "authenticated";
+REVOKE ALL ON FUNCTION "public"."finish_delivery"(bigint, integer, integer, text, text, integer) FROM PUBLIC, "anon", "authenticated";
 
 CREATE OR REPLACE FUNCTION public.hold_model_call (
   p_account_id          uuid,
@@ -1914,6 +1936,26 @@ declare
   v_month_ago timestamptz := v_now - interval '720 hours';
   v_team_id uuid;
 begin
+  -- A deleted team that can no longer be restored loses its name and its members. This comes first because it locks
+  -- accounts, as deleting a user does before it touches the rows below.
+  for v_team_id in
+    select id
+    from public.accounts
+    where kind = 'team'
+      and deleted_at < v_month_ago
+      and name is not null
+      and id not in (select private.failed_lately('prune'))
+    order by id
+    limit 50
+  loop
+    begin
+      perform private.lock_accounts(v_team_id);
+      perform private.erase_account(v_team_id);
+    exception when others or query_canceled then
+      perform private.note_cron_failure(v_team_id, 'prune', sqlerrm);
+    end;
+  end loop;
+
   update private.webhook_events
   set payload = null
   where id in (
@@ -1955,8 +1997,22 @@ begin
   delete from private.events
   where serial in (select serial from private.events where created_at < v_month_ago limit 10000 for update skip locked);
 
+  -- Up to 100 MB.
   delete from private.answers
-  where hold_id in (select hold_id from private.answers where expires_at <= v_now limit 20000 for update skip locked);
+  where hold_id in (
+    select hold_id
+    from (
+      select hold_id, sum(size) over (order by hold_id) as total
+      from (
+        select hold_id, octet_length(answer) as size
+        from private.answers
+        where expires_at <= v_now
+        limit 20000
+        for update skip locked
+      ) expired
+    ) counted
+    where total <= 1e8
+  );
 
   delete from private.invitations
   where expires_at < v_now;
@@ -1976,25 +2032,6 @@ begin
     )
     limit 20000
   );
-
-  -- A deleted team that can no longer be restored loses its name and its members.
-  for v_team_id in
-    select id
-    from public.accounts
-    where kind = 'team'
-      and deleted_at < v_month_ago
-      and name is not null
-      and id not in (select private.failed_lately('prune'))
-    order by id
-    limit 50
-  loop
-    begin
-      perform private.lock_accounts(v_team_id);
-      perform private.erase_account(v_team_id);
-    exception when others or query_canceled then
-      perform private.note_cron_failure(v_team_id, 'prune', sqlerrm);
-    end;
-  end loop;
 
   return '{"ok": true}';
 end $function$;
@@ -2199,7 +2236,7 @@ CREATE VIEW "private"."limits" AS  SELECT name,
     most,
     period,
     what
-   FROM ( VALUES ('checkouts'::text,120,'01:00:00'::interval,'checkouts'::text), ('checkouts_in_a_day'::text,300,'1 day'::interval,'checkouts'::text), ('order_checks'::text,300,'01:00:00'::interval,'checks of an order'::text), ('billing_requests'::text,60,'01:00:00'::interval,'billing requests'::text), ('plan_changes'::text,20,'1 day'::interval,'changes of plan'::text), ('cancellations'::text,20,'01:00:00'::interval,'cancellations'::text), ('card_setups'::text,10,'1 day'::interval,'tries to save a card'::text), ('unpaid_top_ups'::text,5,'1 day'::interval,'top-ups that were not paid'::text), ('customer_updates'::text,10,'01:00:00'::interval,'changes of billing details'::text), ('failed_requests'::text,200,'00:10:00'::interval,'failed requests'::text), ('free_requests'::text,10000,'01:00:00'::interval,'free requests'::text), ('open_holds'::text,5000,NULL::interval,'requests in progress'::text), ('stored_answers'::text,100000,'1 day'::interval,'kilobytes of stored answers'::text), ('balance_events'::text,100,'1 day'::interval,'events about a balance'::text), ('endpoints'::text,20,NULL::interval,'endpoints'::text), ('transfers'::text,300,'01:00:00'::interval,'transfers'::text), ('exports'::text,60,'01:00:00'::interval,'exports'::text), ('wrong_codes'::text,10,'01:00:00'::interval,'wrong codes'::text), ('password_checks'::text,10,'01:00:00'::interval,'tries of your password'::text), ('password_changes'::text,10,'01:00:00'::interval,'changes of password'::text), ('sign_ins'::text,20,'00:01:00'::interval,'tries to sign in'::text), ('sign_ins_to_one'::text,10,'00:10:00'::interval,'tries of one address''s password'::text), ('sign_ins_by_strangers'::text,100,'01:00:00'::interval,'tries of one address''s password from new browsers'::text), ('auth_mails'::text,10,'01:00:00'::interval,'sign-ups and mailed links'::text), ('auth_mails_to_one'::text,5,'01:00:00'::interval,'mailed links for one address'::text), ('new_teams'::text,20,'1 day'::interval,'new teams'::text), ('teams'::text,200,NULL::interval,'teams for one user'::text), ('restores'::text,10,'1 day'::interval,'restored teams'::text), ('members'::text,1000,NULL::interval,'members in a team'::text), ('invitations'::text,100,'1 day'::interval,'invitations'::text), ('invitations_to_one'::text,5,'1 day'::interval,'invitations to one address'::text), ('keys'::text,100,NULL::interval,'keys that are not revoked'::text), ('new_keys'::text,300,'1 day'::interval,'new keys'::text), ('alerts'::text,10,'1 day'::interval,'alerts of one kind'::text), ('notifications'::text,100,'1 day'::interval,'notifications'::text)) limits(name, most, period, what);
+   FROM ( VALUES ('checkouts'::text,120,'01:00:00'::interval,'checkouts'::text), ('checkouts_in_a_day'::text,300,'1 day'::interval,'checkouts'::text), ('order_checks'::text,300,'01:00:00'::interval,'checks of an order'::text), ('billing_requests'::text,60,'01:00:00'::interval,'billing requests'::text), ('plan_changes'::text,20,'1 day'::interval,'changes of plan'::text), ('cancellations'::text,20,'01:00:00'::interval,'cancellations'::text), ('card_setups'::text,10,'1 day'::interval,'tries to save a card'::text), ('unpaid_top_ups'::text,5,'1 day'::interval,'top-ups that were not paid'::text), ('customer_updates'::text,10,'01:00:00'::interval,'changes of billing details'::text), ('failed_requests'::text,200,'00:10:00'::interval,'failed requests'::text), ('free_requests'::text,10000,'01:00:00'::interval,'free requests'::text), ('open_holds'::text,5000,NULL::interval,'requests in progress'::text), ('stored_answers'::text,100000,'1 day'::interval,'kilobytes of stored answers'::text), ('low_events'::text,100,'1 day'::interval,'events about a low balance'::text), ('endpoints'::text,20,NULL::interval,'endpoints'::text), ('transfers'::text,300,'01:00:00'::interval,'transfers'::text), ('exports'::text,60,'01:00:00'::interval,'exports'::text), ('wrong_codes'::text,10,'01:00:00'::interval,'wrong codes'::text), ('password_checks'::text,10,'01:00:00'::interval,'tries of your password'::text), ('password_changes'::text,10,'01:00:00'::interval,'changes of password'::text), ('sign_ins'::text,20,'00:01:00'::interval,'tries to sign in'::text), ('sign_ins_to_one'::text,10,'00:10:00'::interval,'tries of one address''s password'::text), ('sign_ins_by_strangers'::text,100,'01:00:00'::interval,'tries of one address''s password from new browsers'::text), ('auth_mails'::text,10,'01:00:00'::interval,'sign-ups and mailed links'::text), ('auth_mails_to_one'::text,5,'01:00:00'::interval,'mailed links for one address'::text), ('new_teams'::text,20,'1 day'::interval,'new teams'::text), ('teams'::text,200,NULL::interval,'teams for one user'::text), ('restores'::text,10,'1 day'::interval,'restored teams'::text), ('members'::text,1000,NULL::interval,'members in a team'::text), ('invitations'::text,100,'1 day'::interval,'invitations'::text), ('invitations_to_one'::text,5,'1 day'::interval,'invitations to one address'::text), ('keys'::text,100,NULL::interval,'keys that are not revoked'::text), ('new_keys'::text,300,'1 day'::interval,'new keys'::text), ('alerts'::text,10,'1 day'::interval,'alerts of one kind'::text), ('notifications'::text,100,'1 day'::interval,'notifications'::text)) limits(name, most, period, what);
 
 CREATE OR REPLACE FUNCTION private.find_limit (
   p_name text
@@ -2293,7 +2330,7 @@ REVOKE ALL ON FUNCTION "private"."endpoint_json"(private.endpoints) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION "private"."event_json"(private.events) FROM PUBLIC;
 
-REVOKE ALL ON FUNCTION "private"."fail_endpoint"(uuid, boolean, timestamp WITH time zone) FROM PUBLIC;
+REVOKE ALL ON FUNCTION "private"."fail_endpoint"(uuid, integer, integer, timestamp WITH time zone) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION "private"."find_limit"(text) FROM PUBLIC;
 
@@ -2337,7 +2374,7 @@ GRANT EXECUTE ON FUNCTION "public"."authenticate_server_key"(text, text, inet) T
 
 GRANT EXECUTE ON FUNCTION "public"."claim_deliveries"(uuid) TO "service_role";
 
-GRANT EXECUTE ON FUNCTION "public"."finish_delivery"(bigint, integer, integer, text, text) TO "service_role";
+GRANT EXECUTE ON FUNCTION "public"."finish_delivery"(bigint, integer, integer, text, text, integer) TO "service_role";
 
 GRANT EXECUTE ON FUNCTION "public"."hold_model_call"(uuid, text, integer, integer, integer, text, uuid[], uuid, uuid, uuid, text) TO "service_role";
 

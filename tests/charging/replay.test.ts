@@ -145,6 +145,18 @@ test.each([
   expect((await send(user, work)).status).toBe(status);
 });
 
+test('a body that is slow to come is charged without waiting for it, and is not kept', async () => {
+  const user = await customer();
+  const { readable, writable } = new TextEncoderStream();
+  const writer = writable.getWriter();
+  void writer.write('First, ');
+  const response = await send(user, () => new Response(readable));
+  expect(await funds(stack, user)).toEqual({ balance: 8, held: 0 });
+  void writer.write('then the rest.').then(() => writer.close());
+  expect(await response.text()).toBe('First, then the rest.');
+  expect(await errorOf(send(user, random))).toMatchObject({ state: 'charged' });
+});
+
 test('failed work is not kept, and its key starts afresh, even with another body', async () => {
   const user = await customer();
   await send(user, () => new Response('Busy', { status: 503 }));
@@ -219,6 +231,11 @@ test('an action’s result comes back as it was', async () => {
     ok: true,
     data: { result: data.result, charge: { charged: 0, remaining: 8, replayed: true } },
   });
+  const draw = withCreditsAction({ operation, input: z.object({}), replay: true }, () => ({
+    image: new Blob(['a']),
+  }));
+  await draw({ idempotency_key: 'two' });
+  expect(await draw({ idempotency_key: 'two' })).toMatchObject({ error: { state: 'charged' } });
   expect(await act({ a: 2, idempotency_key: 'one' })).toMatchObject({
     error: { code: 'idempotency_conflict' },
   });

@@ -200,6 +200,15 @@ describe.each([
     expect(await spend(member.token, first)).toBe('403 forbidden');
   });
 
+  test('has idempotency keys of its own, which take neither the store’s nor another credential’s', async () => {
+    const { user, apiKey } = await customerWithKey();
+    const payers = [{ credential: apiKey.token }, { credential: user.token }, { account_id: user.id }];
+    const items = payers.map((payer) => ({ ...payer, ...price(), idempotency_key: 'k'.repeat(255) }));
+    const results = await batch([...items, ...items]);
+    expect(results.map(({ replayed }) => replayed)).toEqual([false, false, false, true, true, true]);
+    expect(await spend(apiKey.token, { idempotency_key: ' ' })).toBe('400 invalid_request');
+  });
+
   test('stops when its user signs out', async () => {
     const { user } = await customerWithKey();
     await sql`delete from auth.sessions where user_id = ${user.id}`;

@@ -77,7 +77,7 @@ test('a failure is retried with growing pauses for three days; then the endpoint
   }
   expect(new Set(receiver.got.map(({ headers }) => headers['webhook-id'])).size).toBe(1);
   expect(await deliveriesTo(receiver)).toMatchObject([
-    { status: 'failed', response: 'Down', attempts: due.map(() => ({ status: 503 })) },
+    { status: 'pending', response: 'Down', attempts: due.map(() => ({ status: 503 })) },
   ]);
 
   await newAccount(5);
@@ -103,6 +103,7 @@ test('one event that an endpoint keeps refusing does not turn it off while other
   await cronAfter(4400);
   const state = async () => (await call('admin_list_endpoints')).items[0].disabled_at;
   expect(await state()).toBeNull();
+  expect(await deliveriesTo(receiver)).toMatchObject([{ status: 'delivered' }, { status: 'failed' }]);
 
   receiver.answer = (response) => response.writeHead(410).end();
   await newAccount(5);
@@ -131,6 +132,31 @@ test('an endpoint that never answers has 10 events under way, and delays no othe
   for (const response of waiting) response.end();
   await cron;
   expect(dead.got).toHaveLength(36);
+});
+
+test('Retry-After pauses the whole endpoint, and a chat service’s 404 turns it off', async () => {
+  const [busy, chat] = [await newReceiver(GRANTS), await newReceiver({ ...GRANTS, format: 'discord' })];
+  busy.answer = (response) => response.writeHead(429, { 'Retry-After': '600' }).end();
+  chat.answer = (response) => response.writeHead(404).end();
+  const counts = [];
+  for (const minute of [0, 9, 10]) {
+    await newAccount(5);
+    await cronAfter(minute);
+    counts.push(`${busy.got.length} and ${chat.got.length}`);
+  }
+  expect(counts).toEqual(['1 and 1', '1 and 1', '4 and 1']);
+});
+
+test('a corrected URL has three days of its own', async () => {
+  const receiver = await newReceiver(GRANTS);
+  receiver.answer = (response) => response.writeHead(500).end();
+  await newAccount(5);
+  await cronAfter(0);
+  await travelTo('2030-01-18T11:00:00Z');
+  await asAdmin('admin_save_endpoint', { p_id: receiver.id, p_url: `${receiver.url}/new` });
+  await cronAfter(4400);
+  expect(await deliveriesTo(receiver)).toMatchObject([{ status: 'pending', attempts: [{}, {}] }]);
+  expect((await call('admin_list_endpoints')).items).toMatchObject([{ disabled_at: null }]);
 });
 
 test('a delivery whose worker has died is sent by another', async () => {

@@ -107,7 +107,7 @@ describe('a balance', () => {
     expect(await falls(lapsed)).toEqual(['balance.empty']);
   });
 
-  test('whose level is moved before each spend makes at most 100 events a day', async () => {
+  test('whose level is moved before each spend is low at most 100 times a day, and then still empty', async () => {
     const account = await newAccount(200);
     for (let level = 200; level > 90; level--) {
       await sql`update credit_balances set low_balance_level = ${level} where account_id = ${account}`;
@@ -117,7 +117,8 @@ describe('a balance', () => {
         p_idempotency_key: `at ${level}`,
       });
     }
-    expect(await falls(account)).toHaveLength(100);
+    await deduct(account, 90);
+    expect(await falls(account)).toEqual([...Array(100).fill('balance.low'), 'balance.empty']);
   });
 });
 

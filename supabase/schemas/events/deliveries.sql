@@ -12,7 +12,12 @@ declare
   v_items jsonb[] := '{}';
 begin
   for v_endpoint in
-    select * from private.endpoints where disabled_at is null and id = coalesce(p_endpoint_id, id) order by id
+    select *
+    from private.endpoints
+    where id = coalesce(p_endpoint_id, id)
+      and disabled_at is null
+      and coalesce(paused_until <= v_now, true)
+    order by id
   loop
     perform pg_advisory_xact_lock(hashtextextended('deliveries:' || v_endpoint.id, 0));
 
@@ -21,7 +26,7 @@ begin
       set is_leased = true,
           run_at = v_now + interval '2 minutes',
           tries = tries + 1,
-          first_tried_at = coalesce(first_tried_at, v_now)
+          first_tried_at = greatest(coalesce(first_tried_at, v_now), v_endpoint.renewed_at)
       where id = any (array(
         select id
         from private.deliveries
@@ -67,8 +72,9 @@ as $$
   select split_part(p_url, '/', 3)
 $$;
 
--- Notes an endpoint's failure, and turns it off after three days of nothing else, or if it says that it is gone.
-create function private.fail_endpoint(p_id uuid, p_is_gone boolean, p_now timestamptz)
+-- Notes an endpoint's failure, and turns it off after three days of nothing else, or if it says that it is gone,
+-- as Slack and Discord do with 404.
+create function private.fail_endpoint(p_id uuid, p_status integer, p_retry_seconds integer, p_now timestamptz)
 returns void
 language plpgsql set search_path = ''
 as $$
@@ -76,15 +82,16 @@ declare
   v_url text;
 begin
   update private.endpoints
-  set failing_since = p_now
+  set failing_since = coalesce(failing_since, p_now),
+      paused_until = case when p_retry_seconds > 0 then p_now + make_interval(secs => least(p_retry_seconds, 3600)) end
   where id = p_id
-    and failing_since is null;
+    and (failing_since is null or p_retry_seconds > 0);
 
   update private.endpoints
   set disabled_at = p_now
   where id = p_id
     and disabled_at is null
-    and (p_is_gone or failing_since <= p_now - interval '72 hours')
+    and (p_status = 410 or (p_status = 404 and format <> 'standard') or failing_since <= p_now - interval '72 hours')
   returning url into v_url;
 
   if found then
@@ -93,7 +100,8 @@ begin
       'An event endpoint was turned off',
       format(
         'The endpoint at %s %s. Its events are kept for 30 days, and are sent if you turn it on again.',
-        private.host_of(v_url), case when p_is_gone then 'answered 410 Gone' else 'has failed for three days' end
+        private.host_of(v_url),
+        case when p_status in (404, 410) then 'answered ' || p_status else 'has failed for three days' end
       ),
       '/admin/events/' || p_id
     );
@@ -107,7 +115,8 @@ create function public.finish_delivery(
   p_ms integer,
   p_status integer default null,
   p_error text default null,
-  p_response text default null
+  p_response text default null,
+  p_retry_seconds integer default null
 )
 returns jsonb
 language plpgsql security definer set search_path = ''
@@ -117,9 +126,14 @@ declare
   v_is_delivered boolean := coalesce(p_status between 200 and 299, false);
   v_endpoint_id uuid;
   v_event private.events;
+  v_is_kept boolean;
 begin
   select endpoint_id into v_endpoint_id from private.deliveries where id = p_id;
   select e.* into v_event from private.events e join private.deliveries d on d.event_id = e.id where d.id = p_id;
+
+  -- An answer can quote the event, so none is kept for an account that is erased, or is being erased.
+  perform from public.memberships where account_id = v_event.account_id limit 1 for key share skip locked;
+  v_is_kept := found or v_event.account_id is null;
 
   -- The endpoint first, as everywhere that both are written.
   if v_is_delivered then
@@ -128,14 +142,18 @@ begin
     where id = v_endpoint_id
       and failing_since is not null;
   elsif v_event.type <> 'test' then
-    perform private.fail_endpoint(v_endpoint_id, p_status is not distinct from 410, v_now);
+    perform private.fail_endpoint(v_endpoint_id, p_status, p_retry_seconds, v_now);
   end if;
 
   update private.deliveries
   set is_leased = false,
       status = case
         when v_is_delivered or status = 'delivered' then 'delivered'
-        when v_event.type = 'test' or first_tried_at <= v_now - interval '72 hours' then 'failed'
+        when v_event.type = 'test' then 'failed'
+        -- It waits for an endpoint that is off.
+        when first_tried_at <= v_now - interval '72 hours'
+          and not exists (select from private.endpoints where id = v_endpoint_id and disabled_at is not null)
+          then 'failed'
         else 'pending'
       end,
       run_at = v_now + least(interval '1 minute' * 2 ^ least(tries - 1, 10), interval '6 hours'),
@@ -143,12 +161,7 @@ begin
         attempts || jsonb_build_object('at', v_now, 'status', p_status, 'error', left(p_error, 200), 'ms', p_ms),
         '$[last - 49 to last]'
       ),
-      -- An answer can quote the event.
-      response = case
-        when v_is_delivered then null
-        when v_event.account_id is null then left(p_response, 500)
-        else private.unless_erased(v_event.account_id, left(p_response, 500))
-      end
+      response = case when not v_is_delivered and v_is_kept then left(p_response, 500) end
   where id = p_id;
 
   return '{"ok": true}';

@@ -57,6 +57,8 @@ begin
   if p_id is not null then
     update private.endpoints
     set url = p_url,
+        failing_since = case when url = p_url then failing_since end,
+        renewed_at = case when url = p_url then renewed_at else private.now() end,
         events = coalesce(p_events, '{}'),
         format = coalesce(p_format, 'standard')
     where id = p_id
@@ -129,26 +131,27 @@ begin
 
   update private.endpoints
   set disabled_at = case when p_is_on is not true then private.now() end,
-      failing_since = null
+      failing_since = null,
+      paused_until = null,
+      renewed_at = private.now()
   where id = p_id
   returning * into v_endpoint;
 
   if found and p_is_on then
-    update private.deliveries d
-    set status = 'pending',
-        run_at = private.now(),
-        tries = 0,
-        first_tried_at = null
-    where id in (
-      select d.id
-      from private.deliveries d
-      join private.events e on e.id = d.event_id
+    -- Any others come due within 6 hours.
+    update private.deliveries
+    set run_at = private.now(),
+        tries = 0
+    where id = any (array(
+      select id
+      from private.deliveries
       where endpoint_id = p_id
-        and status <> 'delivered'
-        and tries > 0
-        and e.type <> 'test'
-      for update of d skip locked
-    );
+        and status = 'pending'
+        and run_at > (select private.now())
+        and not is_leased
+      limit 10000
+      for update skip locked
+    ));
 
     perform private.announce_jobs();
   end if;

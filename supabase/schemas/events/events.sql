@@ -22,7 +22,7 @@ begin
   end if;
 end $$;
 
--- Tells of a fall of the balance once, and within a limit: a customer can move their alert level at will.
+-- Tells of a fall of the balance once. `balance.low` has a limit, as a customer can move their level at will.
 create function private.emit_fall(p_type text, p_row public.credit_balances, p_key text)
 returns void
 language plpgsql set search_path = ''
@@ -32,11 +32,15 @@ begin
     return;
   end if;
 
-  if (private.count_limit('balance_events', p_row.account_id)).used <= (private.find_limit('balance_events')).most then
-    perform private.emit(
-      p_type, p_row.account_id, jsonb_build_object('balance', p_row.balance, 'level', p_row.low_balance_level), p_key
-    );
+  if p_type = 'balance.low' then
+    if (private.count_limit('low_events', p_row.account_id)).used > (private.find_limit('low_events')).most then
+      return;
+    end if;
   end if;
+
+  perform private.emit(
+    p_type, p_row.account_id, jsonb_build_object('balance', p_row.balance, 'level', p_row.low_balance_level), p_key
+  );
 end $$;
 
 -- An event as it is sent and listed.

@@ -34,7 +34,11 @@ create table private.endpoints (
   previous_secret_ends_at timestamptz,
   -- The first failure since the last success.
   failing_since timestamptz,
+  -- As its last Retry-After asked.
+  paused_until timestamptz,
   disabled_at timestamptz,
+  -- When it was last turned on or moved. A delivery's three days start again then.
+  renewed_at timestamptz,
   created_at timestamptz not null default private.now()
 );
 call private.protect('private.endpoints');

@@ -11,6 +11,26 @@ declare
   v_month_ago timestamptz := v_now - interval '720 hours';
   v_team_id uuid;
 begin
+  -- A deleted team that can no longer be restored loses its name and its members. This comes first because it locks
+  -- accounts, as deleting a user does before it touches the rows below.
+  for v_team_id in
+    select id
+    from public.accounts
+    where kind = 'team'
+      and deleted_at < v_month_ago
+      and name is not null
+      and id not in (select private.failed_lately('prune'))
+    order by id
+    limit 50
+  loop
+    begin
+      perform private.lock_accounts(v_team_id);
+      perform private.erase_account(v_team_id);
+    exception when others or query_canceled then
+      perform private.note_cron_failure(v_team_id, 'prune', sqlerrm);
+    end;
+  end loop;
+
   update private.webhook_events
   set payload = null
   where id in (
@@ -52,8 +72,22 @@ begin
   delete from private.events
   where serial in (select serial from private.events where created_at < v_month_ago limit 10000 for update skip locked);
 
+  -- Up to 100 MB.
   delete from private.answers
-  where hold_id in (select hold_id from private.answers where expires_at <= v_now limit 20000 for update skip locked);
+  where hold_id in (
+    select hold_id
+    from (
+      select hold_id, sum(size) over (order by hold_id) as total
+      from (
+        select hold_id, octet_length(answer) as size
+        from private.answers
+        where expires_at <= v_now
+        limit 20000
+        for update skip locked
+      ) expired
+    ) counted
+    where total <= 1e8
+  );
 
   delete from private.invitations
   where expires_at < v_now;
@@ -73,25 +107,6 @@ begin
     )
     limit 20000
   );
-
-  -- A deleted team that can no longer be restored loses its name and its members.
-  for v_team_id in
-    select id
-    from public.accounts
-    where kind = 'team'
-      and deleted_at < v_month_ago
-      and name is not null
-      and id not in (select private.failed_lately('prune'))
-    order by id
-    limit 50
-  loop
-    begin
-      perform private.lock_accounts(v_team_id);
-      perform private.erase_account(v_team_id);
-    exception when others or query_canceled then
-      perform private.note_cron_failure(v_team_id, 'prune', sqlerrm);
-    end;
-  end loop;
 
   return '{"ok": true}';
 end $$;

@@ -20,7 +20,7 @@ from (
     ('free_requests', 10000, '1 hour', 'free requests'),
     ('open_holds', 5000, null, 'requests in progress'),
     ('stored_answers', 100000, '1 day', 'kilobytes of stored answers'),
-    ('balance_events', 100, '1 day', 'events about a balance'),
+    ('low_events', 100, '1 day', 'events about a low balance'),
     ('endpoints', 20, null, 'endpoints'),
     ('transfers', 300, '1 hour', 'transfers'),
     ('exports', 60, '1 hour', 'exports'),

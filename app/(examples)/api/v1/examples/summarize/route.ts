@@ -9,7 +9,6 @@ export const POST = withCredits(
     summary: 'Summarize a text',
     operation: 'text.summarize',
     visitors: true,
-    replay: true,
     input: z.object({
       text: requiredText(100_000),
       fail: z.boolean().optional().describe('Makes the work fail, to show that it then costs nothing.'),
