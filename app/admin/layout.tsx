@@ -46,7 +46,7 @@ const links = [
   ],
   [
     { href: '/admin/health', label: 'Health', icon: <Activity /> },
-    { href: '/admin/webhooks', label: 'Webhooks', icon: <Webhook /> },
+    { href: '/admin/webhooks', label: 'Stripe webhooks', icon: <Webhook /> },
     { href: '/admin/events', label: 'Events', icon: <Radio /> },
     { href: '/admin/server-keys', label: 'Server keys', icon: <KeyRound /> },
     { href: '/admin/audit-log', label: 'Audit log', icon: <ScrollText /> },

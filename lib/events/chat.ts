@@ -40,7 +40,7 @@ function sentenceOf({ type, data }: Event): string {
 function lineOf(event: Event): string {
   return sentenceOf(event)
     .replace(/[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]+/gu, ' ')
-    .replace(/@|:(?=\/)/g, '$&\u200b');
+    .replace(/(?<=<)@|@(?=everyone|here|channel)|:(?=\/)/gi, '$&\u200b');
 }
 
 export function slackMessage(event: Event): object {

@@ -41,7 +41,8 @@ export function actionHandler<Output>(
       return { ok: false, error: toRefusal(error).body };
     }
   };
-  const handle: Action<Output> = (input) => inRequest('action', {}, () => answer(input));
+  const handle: Action<Output> = (input) =>
+    inRequest('action', { operation: spec?.operation }, () => answer(input));
   // For the test that every action's input and rate are bounded.
   return Object.assign(handle, { spec });
 }

@@ -76,11 +76,15 @@ export const listEvents = serverRoute(
   {
     summary: 'List the events of the last 30 days, oldest first',
     scope: 'events',
-    input: z.object({
-      after: field.optional(field.whole(0, Number.MAX_SAFE_INTEGER)).describe('The last next_cursor.'),
+    // Strict, or a poller that sends `cursor` would get the first page for ever.
+    input: z.strictObject({
+      after: field
+        .optional(z.string().max(15).regex(/^\d+$/, 'That cursor did not come from this feed.'))
+        .describe('The last next_cursor.'),
       limit: field.whole(1, 100).optional(),
     }),
     output: feed,
   },
-  ({ after, limit }, { db }) => call(db, 'list_events', { p_after: after, p_limit: limit }, feed),
+  ({ after, limit }, { db }) =>
+    call(db, 'list_events', { p_after: after ? Number(after) : null, p_limit: limit }, feed),
 );

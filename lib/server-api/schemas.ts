@@ -1,7 +1,7 @@
 // Inputs are strict, because a misspelt field would cost money.
 import { z } from 'zod';
 import { keySettings } from '@/lib/api-keys/schemas';
-import { balance, receipt } from '@/lib/credits/schemas';
+import { balance, hold, receipt } from '@/lib/credits/schemas';
 import * as field from '@/lib/http/fields';
 import { timestamp } from '@/lib/http/schemas';
 import { entitlements, quantities } from '@/lib/pricing/schemas';
@@ -72,11 +72,12 @@ export const charged = receipt.extend(paid);
 export const held = receipt.omit({ entry_id: true }).extend({
   ...paid,
   hold_id: z.string(),
+  status: hold.shape.status.describe('As it is now. Only a replay can have another than open.'),
   expires_at: timestamp,
   entitlements: entitlements.optional(),
 });
 export const refused = errorBody.extend({ ok: z.literal(false) });
-export const moved = receipt.extend({ ok });
+export const moved = receipt.extend({ ok, account_id: z.string() });
 
 export const grantInput = z.strictObject({
   account_id: field.id,

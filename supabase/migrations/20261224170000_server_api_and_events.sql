@@ -915,10 +915,16 @@ begin
     );
   end if;
 
-  return case
-    when v_answer ? 'code' then v_answer
-    else v_answer || jsonb_build_object('account_id', p_item.account_id)
-  end;
+  if v_answer ? 'code' then
+    return v_answer;
+  elsif p_is_hold then
+    -- A replay is of the first answer, and the hold may have closed since.
+    v_answer := v_answer || (
+      select jsonb_build_object('status', status) from public.credit_holds where id = (v_answer ->> 'hold_id')::uuid
+    );
+  end if;
+
+  return v_answer || jsonb_build_object('account_id', p_item.account_id);
 end $function$;
 
 CREATE OR REPLACE FUNCTION private.with_payers (
@@ -2138,7 +2144,7 @@ begin
     public.add_credits(p_account_id, p_amount, p_source, p_idempotency_key, p_expires_at, p_description, p_metadata),
     v_wallet.balance,
     p_key_label
-  );
+  ) || jsonb_build_object('account_id', v_wallet.id);
 end $function$;
 
 REVOKE ALL ON FUNCTION "public"."server_grant"(text, uuid, numeric, text, text, timestamp WITH time zone, text, jsonb) FROM PUBLIC, "anon", "authenticated";
@@ -2164,7 +2170,7 @@ begin
     public.refund_credits(p_entry_id, p_idempotency_key, p_amount, p_description),
     v_wallet.balance,
     p_key_label
-  );
+  ) || jsonb_build_object('account_id', v_wallet.id);
 end $function$;
 
 REVOKE ALL ON FUNCTION "public"."server_refund"(text, bigint, text, numeric, text) FROM PUBLIC, "anon", "authenticated";

@@ -14,7 +14,13 @@ import { ok, serviceClient, signUp } from '../support/users.ts';
 /** On a connection of its own, since a pool may not outlive the server that it was talking to. */
 export async function query(env, text, parameters = []) {
   for (let tries = 1; ; tries++) {
-    const sql = postgres(env.DATABASE_URL, { max: 1, connect_timeout: 2, onnotice: () => undefined });
+    // The client's own query for types rejects with nobody listening if the server is killed just then.
+    const sql = postgres(env.DATABASE_URL, {
+      fetch_types: false,
+      max: 1,
+      connect_timeout: 2,
+      onnotice: () => undefined,
+    });
     try {
       return await sql.unsafe(text, parameters);
     } catch (error) {

@@ -107,8 +107,9 @@ test('a deleted account is not charged, granted to or read', async () => {
 
 test('a worker with a server key and a customer’s key holds, settles, and meets that key’s budget', async () => {
   const { user, apiKey } = await customerWithKey({ total_budget: 25 });
-  const ask = () => hold({ credential: apiKey.token, operation, usage: { seconds: 10 }, ttl_seconds: 60 });
-  const { hold_id, token, ...opened } = (await ask()).body;
+  const ask = (idempotency_key = 'next') =>
+    hold({ idempotency_key, credential: apiKey.token, operation, usage: { seconds: 10 }, ttl_seconds: 60 });
+  const { hold_id, token, ...opened } = (await ask('first')).body;
   expect(opened).toMatchObject({
     account_id: user.id,
     amount: 20,
@@ -120,6 +121,7 @@ test('a worker with a server key and a customer’s key holds, settles, and meet
     body: { usage: { seconds: 3 } },
   });
   expect(settled.body).toMatchObject({ amount: 6, balance: 294 });
+  expect((await ask('first')).body).toMatchObject({ hold_id, replayed: true, status: 'settled' });
   expect((await ask()).body.error.message).toBe(
     "This key's total budget has 19 credits left, and this needs 20.",
   );

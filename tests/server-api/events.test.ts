@@ -238,7 +238,7 @@ describe('the feed', () => {
       items: [],
       next_cursor: second.next_cursor,
     });
-    for (const query of ['after=99999999', 'after=x', 'limit=101'])
+    for (const query of ['after=99999999', 'after=x', 'cursor=1', 'limit=101'])
       expect(outcome(await server(key, `GET /events?${query}`))).toBe('400 invalid_request');
 
     for (const [day, count] of [

@@ -58,7 +58,7 @@ export default async function ServerKeysPage(): Promise<ReactNode> {
                 <TwoLines note={from.length > 0 && `From ${from.join(', ')}`}>{scopes.join(', ')}</TwoLines>
               ),
             },
-            { head: 'Last used', wide: true, cell: ({ last_used_at }) => timeOrNever(last_used_at) },
+            { head: 'Last used', cell: ({ last_used_at }) => timeOrNever(last_used_at) },
             { head: 'Expires', wide: true, cell: ({ expires_at }) => timeOrNever(expires_at) },
             {
               head: 'Actions',

@@ -13,7 +13,7 @@ import { humanize } from '@/lib/format/words';
 import { serial, text } from '@/lib/http/fields';
 import { readQuery, type PageProps } from '@/lib/http/page-input';
 
-export const metadata = { title: 'Webhooks' };
+export const metadata = { title: 'Stripe webhooks' };
 
 const tones: Record<string, Tone> = {
   processed: 'good',
@@ -31,7 +31,7 @@ export default async function WebhooksPage(props: PageProps): Promise<ReactNode>
   );
   return (
     <Page
-      title="Webhooks"
+      title="Stripe webhooks"
       description="Replaying is always safe: it fetches the object from Stripe again. Failed events are retried by themselves, and cron repairs what a lost one missed."
       actions={
         <ActionButton action={reconcileNow} success="Compared.">

@@ -27,7 +27,7 @@ begin
     public.add_credits(p_account_id, p_amount, p_source, p_idempotency_key, p_expires_at, p_description, p_metadata),
     v_wallet.balance,
     p_key_label
-  );
+  ) || jsonb_build_object('account_id', v_wallet.id);
 end $$;
 call private.allow('public.server_grant', 'service_role');
 
@@ -51,7 +51,7 @@ begin
     public.refund_credits(p_entry_id, p_idempotency_key, p_amount, p_description),
     v_wallet.balance,
     p_key_label
-  );
+  ) || jsonb_build_object('account_id', v_wallet.id);
 end $$;
 call private.allow('public.server_refund', 'service_role');
 

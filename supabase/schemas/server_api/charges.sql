@@ -95,10 +95,16 @@ begin
     );
   end if;
 
-  return case
-    when v_answer ? 'code' then v_answer
-    else v_answer || jsonb_build_object('account_id', p_item.account_id)
-  end;
+  if v_answer ? 'code' then
+    return v_answer;
+  elsif p_is_hold then
+    -- A replay is of the first answer, and the hold may have closed since.
+    v_answer := v_answer || (
+      select jsonb_build_object('status', status) from public.credit_holds where id = (v_answer ->> 'hold_id')::uuid
+    );
+  end if;
+
+  return v_answer || jsonb_build_object('account_id', p_item.account_id);
 end $$;
 
 -- The items in order, each with its payer filled in, and with its API key if it names one.

@@ -16,11 +16,11 @@ const tones = { delivered: 'good', pending: 'warn', failed: 'bad' } as const;
 
 function Attempts({ attempts, response }: Delivery): ReactNode {
   return (
-    <div className="grid gap-1 text-xs wrap-anywhere">
+    <div className="grid gap-1 text-left text-xs wrap-anywhere">
       {attempts.map(({ at, status, error, ms }, index) => (
         <p key={index}>
           <Time value={at} />: <span className="font-medium">{status ?? error}</span>{' '}
-          <span className="text-muted">{formatNumber(ms)} ms</span>
+          <span className="text-muted">after {formatNumber(ms)} ms</span>
         </p>
       ))}
       {response && <p className="font-mono text-muted">{response}</p>}

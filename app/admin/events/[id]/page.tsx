@@ -94,7 +94,7 @@ export default async function EndpointPage(props: PageProps): Promise<ReactNode>
       ) : (
         failing_since && (
           <Notice tone="warn">
-            Nothing has arrived since <Time value={failing_since} />. After three days of that, it is turned
+            It has been failing since <Time value={failing_since} />. After three days of that, it is turned
             off.
           </Notice>
         )
