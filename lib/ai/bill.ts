@@ -83,7 +83,7 @@ export class Bill {
       serviceClient(),
       'admit_request',
       this.arguments(this.key),
-      admission.or(storedAnswer),
+      storedAnswer.or(admission),
     );
     if ('answer' in answer) {
       this.figures = { charged: 0, remaining: answer.available, replayed: true };
