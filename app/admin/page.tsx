@@ -5,9 +5,11 @@ import { DownloadLink } from '@/components/ui/download-link';
 import { FilterForm } from '@/components/ui/field-group';
 import { TextField } from '@/components/ui/fields';
 import { Notice } from '@/components/ui/notice';
+import { periodBefore } from '@/lib/admin/comparison';
 import type { OverviewTable } from '@/lib/admin/overview-csv';
 import { adminQuery } from '@/lib/admin/queries';
 import { overview } from '@/lib/admin/schemas';
+import { formatDate } from '@/lib/format/dates';
 import { day } from '@/lib/http/fields';
 import { readQuery, type PageProps } from '@/lib/http/page-input';
 import { withQuery } from '@/lib/http/query';
@@ -22,6 +24,8 @@ export default async function AdminOverviewPage(props: PageProps): Promise<React
   );
   const figures = asked instanceof Refusal ? await adminQuery('admin_get_overview', {}, overview) : asked;
   const { from, to } = figures;
+  const earlier = periodBefore(figures);
+  const before = await adminQuery('admin_get_overview', { p_from: earlier.from, p_to: earlier.to }, overview);
 
   const csv = (table: OverviewTable, label = 'CSV'): ReactNode => (
     <DownloadLink small href={withQuery('/api/admin/overview', { table, from, to })}>
@@ -37,7 +41,7 @@ export default async function AdminOverviewPage(props: PageProps): Promise<React
   return (
     <Page
       title="Business overview"
-      description="Exact and current. Days are UTC, and money is before tax."
+      description={`Compared with ${formatDate(earlier.from)} to ${formatDate(earlier.to)}. Days are UTC, and money is before tax.`}
       actions={filters}
     >
       {asked instanceof Refusal && <Notice tone="bad">{asked.message} These are the last 30 days.</Notice>}
@@ -45,11 +49,12 @@ export default async function AdminOverviewPage(props: PageProps): Promise<React
         <MoneyFigures
           key={money.currency}
           money={money}
+          before={before.money.find(({ currency }) => currency === money.currency)}
           days={figures.days}
           actions={csv('summary', 'All figures as CSV')}
         />
       ))}
-      <CreditFigures overview={figures} actions={csv('days')} />
+      <CreditFigures overview={figures} before={before} actions={csv('days')} />
       <MarginCard operations={figures.operations} actions={csv('margins')} />
       <LiabilityCard liability={figures.liability} actions={csv('liability')} />
     </Page>

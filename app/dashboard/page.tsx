@@ -1,5 +1,6 @@
 import type { ReactNode } from 'react';
 import { BalanceSummary, ExpiryCard } from '@/components/credits/balance-summary';
+import { ForecastCard } from '@/components/credits/forecast-card';
 import { RecentEntries } from '@/components/credits/recent-entries';
 import { UsageCard } from '@/components/credits/usage-card';
 import { ButtonLink } from '@/components/ui/button';
@@ -22,6 +23,7 @@ export default async function OverviewPage(): Promise<ReactNode> {
   return (
     <Page title="Overview" actions={buy}>
       <BalanceSummary />
+      <ForecastCard />
       <div className="grid gap-4 lg:grid-cols-3">
         <UsageCard initial={usage} className="lg:col-span-2" />
         <ExpiryCard />

@@ -1,8 +1,9 @@
 import type { ReactNode } from 'react';
 import { Card } from '@/components/ui/card';
 import { Chart, type Series } from '@/components/ui/chart';
-import { Stats } from '@/components/ui/stats';
+import { Stats, type Stat } from '@/components/ui/stats';
 import { Table, type Column } from '@/components/ui/table';
+import { describeChange } from '@/lib/admin/comparison';
 import type { Overview } from '@/lib/admin/schemas';
 import { formatDate } from '@/lib/format/dates';
 import { formatMoney } from '@/lib/format/money';
@@ -11,18 +12,29 @@ import { humanize } from '@/lib/format/words';
 
 type Part<Name extends keyof Overview> = Pick<Overview, Name> & { actions: ReactNode };
 
+const compare = (now: number, before: number): Pick<Stat, 'value' | 'change'> => ({
+  value: formatNumber(now),
+  change: describeChange(now, before, formatNumber),
+});
+
 export function MoneyFigures({
   money,
+  before,
   days,
   actions,
-}: Part<'days'> & { money: Overview['money'][number] }): ReactNode {
+}: Part<'days'> & { money: Overview['money'][number]; before?: Overview['money'][number] }): ReactNode {
   const { currency } = money;
   const show = (minor: number | null): string => (minor === null ? '–' : formatMoney(minor, currency));
   return (
     <>
       <Stats
         items={[
-          { label: 'Revenue', value: show(money.revenue), note: 'Payments, less refunds and chargebacks' },
+          {
+            label: 'Revenue',
+            value: show(money.revenue),
+            change: describeChange(money.revenue, before?.revenue ?? 0, show),
+            note: 'Payments, less refunds and chargebacks',
+          },
           {
             label: 'Recurring',
             value: show(money.recurring),
@@ -31,16 +43,19 @@ export function MoneyFigures({
           {
             label: 'Average order',
             value: show(money.average_order),
+            change: describeChange(money.average_order, before?.average_order, show),
             note: `Payments ÷ ${formatCount(money.orders, 'paid order')}`,
           },
           {
             label: 'Lifetime value',
             value: show(money.lifetime_value),
+            change: describeChange(money.lifetime_value, before?.lifetime_value, show),
             note: 'All revenue so far ÷ accounts that ever paid',
           },
           {
             label: 'Refund rate',
             value: formatPercent(money.refund_rate),
+            change: describeChange(money.refund_rate, before?.refund_rate, formatPercent),
             note: 'Refunds and chargebacks ÷ payments',
           },
         ]}
@@ -61,7 +76,15 @@ export function MoneyFigures({
   );
 }
 
-export function CreditFigures({ overview, actions }: { overview: Overview; actions: ReactNode }): ReactNode {
+export function CreditFigures({
+  overview,
+  before,
+  actions,
+}: {
+  overview: Overview;
+  before: Overview;
+  actions: ReactNode;
+}): ReactNode {
   const { credits, days } = overview;
   const dates = days.map(({ day }) => day);
   const series = (
@@ -76,17 +99,29 @@ export function CreditFigures({ overview, actions }: { overview: Overview; actio
     <>
       <Stats
         items={[
-          { label: 'Credits sold', value: formatNumber(credits.sold), note: 'From packs and paid plans' },
+          {
+            label: 'Credits sold',
+            ...compare(credits.sold, before.credits.sold),
+            note: 'From packs and paid plans',
+          },
           {
             label: 'Given',
-            value: formatNumber(credits.given),
+            ...compare(credits.given, before.credits.given),
             note: 'Daily, bonus, trial, imported and added by admins',
           },
-          { label: 'Spent', value: formatNumber(credits.spent), note: 'Charges, less refunds of them' },
-          { label: 'Expired', value: formatNumber(credits.expired), note: 'Unused at their expiry' },
+          {
+            label: 'Spent',
+            ...compare(credits.spent, before.credits.spent),
+            note: 'Charges, less refunds of them',
+          },
+          {
+            label: 'Expired',
+            ...compare(credits.expired, before.credits.expired),
+            note: 'Unused at their expiry',
+          },
           {
             label: 'Taken back',
-            value: formatNumber(credits.taken_back),
+            ...compare(credits.taken_back, before.credits.taken_back),
             note: 'For refunds and chargebacks, or by admins',
           },
         ]}
@@ -107,18 +142,24 @@ export function CreditFigures({ overview, actions }: { overview: Overview; actio
         items={[
           {
             label: 'Active accounts',
-            value: formatNumber(overview.active_accounts),
+            ...compare(overview.active_accounts, before.active_accounts),
             note: 'People and teams with at least one charge',
           },
-          { label: 'Sign-ups', value: formatNumber(overview.sign_ups), note: 'New personal accounts' },
+          {
+            label: 'Sign-ups',
+            ...compare(overview.sign_ups, before.sign_ups),
+            note: 'New personal accounts',
+          },
           {
             label: 'Conversion to paid',
             value: formatPercent(overview.conversion_rate),
+            change: describeChange(overview.conversion_rate, before.conversion_rate, formatPercent),
             note: 'Of those sign-ups, the share that has paid since',
           },
           {
             label: 'Use up daily credits',
             value: formatPercent(overview.daily_used_up_rate),
+            change: describeChange(overview.daily_used_up_rate, before.daily_used_up_rate, formatPercent),
             note: 'Of the days on which a user got daily credits',
           },
         ]}

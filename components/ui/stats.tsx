@@ -3,16 +3,19 @@ import type { ReactNode } from 'react';
 export interface Stat {
   label: string;
   value: ReactNode;
+  /** How it compares with an earlier value. */
+  change?: string;
   note?: ReactNode;
 }
 
 export function Stats({ items }: { items: Stat[] }): ReactNode {
   return (
     <dl className="grid grid-cols-2 gap-3 sm:gap-4 lg:auto-cols-fr lg:grid-flow-col lg:grid-cols-none">
-      {items.map(({ label, value, note }) => (
+      {items.map(({ label, value, change, note }) => (
         <div key={label} className="min-w-0 rounded-xl border bg-surface p-4 max-lg:last:odd:col-span-2">
           <dt className="text-muted">{label}</dt>
           <dd className="mt-1 text-xl font-semibold tracking-tight wrap-anywhere sm:text-2xl">{value}</dd>
+          {change && <dd className="mt-1 text-xs font-medium">{change}</dd>}
           {note && <dd className="mt-1 text-xs text-muted">{note}</dd>}
         </div>
       ))}

@@ -85,11 +85,12 @@ export const accounts = page(
   accountBasics.extend({
     balance: number,
     debt: number,
-    lifetime_purchased: number,
+    lifetime_spent: number,
+    revenue: number,
     last_entry_at: maybeText,
     plan_name: text,
   }),
-);
+).extend({ currency: text });
 
 const abuseFlag = { id: number, kind: text, detail: text, created_at: text };
 

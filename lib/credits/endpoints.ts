@@ -5,7 +5,7 @@ import * as field from '@/lib/http/fields';
 import { countLimit } from '@/lib/http/limit';
 import { call } from '@/lib/supabase/call';
 import { getHistory, getUsage, historyCsv } from './queries';
-import { balance, history, historyFilters, hold, openHolds, usage, usageFilters } from './schemas';
+import { balance, forecast, history, historyFilters, hold, openHolds, usage, usageFilters } from './schemas';
 
 export const readBalance = endpoint({
   summary: 'Get the balance',
@@ -35,6 +35,14 @@ export const readUsage = endpoint({
   input: usageFilters,
   output: usage,
   run: (filters, caller) => getUsage(caller, filters),
+});
+
+export const readForecast = endpoint({
+  summary: 'See how long the balance will last, and what would be cheapest at that pace',
+  access: 'read',
+  input: field.nothing,
+  output: forecast,
+  run: (_, { db, accountId }) => call(db, 'get_forecast', { p_account_id: accountId }, forecast),
 });
 
 export const readHold = endpoint({

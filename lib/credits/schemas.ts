@@ -95,6 +95,32 @@ export const usage = z.object({
 });
 export type Usage = z.output<typeof usage>;
 
+const named = z.object({ id: z.string(), name: z.string() });
+
+export const forecast = z.discriminatedUnion('status', [
+  z.object({ status: z.literal('too_little_history') }),
+  z.object({
+    status: z.enum(['runs_out', 'lasts']).describe('Within a year.'),
+    daily_pace: z.number().describe('Credits a day, over the last 28 days.'),
+    days_left: z
+      .number()
+      .nullable()
+      .describe('Whole days that the credits cover, counting expiry and refills.'),
+    runs_out_at: timestamp.nullable(),
+    expiring_unused: z.number().describe('Credits that will expire before then.'),
+    cheapest: z
+      .object({
+        plan: named.extend({ price_id: z.string(), interval: z.enum(['month', 'year']) }).nullable(),
+        pack: named.nullable().describe('For what the plan’s credits, or the free ones, leave over.'),
+        monthly_cost: z.number().describe('In minor units, for 30 days.'),
+        currency: z.string(),
+      })
+      .nullable()
+      .describe('Null if free credits cover the pace, or there is nothing to compare.'),
+  }),
+]);
+export type Forecast = z.output<typeof forecast>;
+
 export const receipt = z.object({
   entry_id: z.number(),
   amount: z.number(),

@@ -532,7 +532,7 @@ isOneToOne: false
 { Args: { "p_values": Json }; Returns: Json
                            },
 "admin_search_accounts":
-{ Args: { "p_cursor"?: string,"p_search"?: string }; Returns: Json
+{ Args: { "p_cursor"?: string,"p_plan_id"?: string,"p_search"?: string,"p_sort"?: string,"p_standing"?: string }; Returns: Json
                            },
 "admin_set_suspended":
 { Args: { "p_account_id": string,"p_reason": string,"p_suspended": boolean }; Returns: Json
@@ -662,6 +662,9 @@ isOneToOne: false
                            },
 "get_credit_usage":
 { Args: { "p_account_id": string,"p_api_key_id"?: string,"p_days"?: number,"p_group_by"?: string,"p_time_zone"?: string }; Returns: Json
+                           },
+"get_forecast":
+{ Args: { "p_account_id": string }; Returns: Json
                            },
 "get_hold":
 { Args: { "p_account_id": string,"p_hold_id": string }; Returns: Json

@@ -24,7 +24,7 @@ const kinds: Record<string, { callers: Caller[]; names: string }> = {
   'whoever may read the account': {
     callers: ['owner', 'admin', 'service'],
     names: `estimate_batch estimate_cost get_billing get_credit_balance get_credit_history get_credit_usage get_hold get_order
-      list_holds list_orders`,
+      get_forecast list_holds list_orders`,
   },
   "the account's own people": {
     callers: ['owner'],

@@ -88,6 +88,7 @@ export const routes: Record<string, Rule> = {
     rpc: 'estimate_cost operation account_id',
   },
   'GET /credits/balance': { by: 'viewer', scope: 'read', rpc: 'get_credit_balance account_id' },
+  'GET /credits/forecast': { by: 'viewer', scope: 'read', rpc: 'get_forecast account_id' },
   'GET /credits/transactions': { by: 'viewer', scope: 'read', rpc: 'get_credit_history account_id' },
   'GET /credits/usage': {
     by: 'viewer',

@@ -1,26 +1,42 @@
 import type { ReactNode } from 'react';
+import { z } from 'zod';
 import { AccountBadges, AccountLink } from '@/components/admin/parts';
 import { Card, Page } from '@/components/ui/card';
 import { FilterForm } from '@/components/ui/field-group';
-import { TextField } from '@/components/ui/fields';
+import { SelectField, TextField } from '@/components/ui/fields';
 import { Badge } from '@/components/ui/notice';
 import { Pager, Table, TwoLines } from '@/components/ui/table';
 import { Time } from '@/components/ui/viewer';
-import { adminQuery } from '@/lib/admin/queries';
+import { adminQuery, getAdminCatalogue } from '@/lib/admin/queries';
 import { accounts } from '@/lib/admin/schemas';
+import { formatMoney } from '@/lib/format/money';
 import { formatNumber } from '@/lib/format/numbers';
+import { humanize } from '@/lib/format/words';
 import { id, text } from '@/lib/http/fields';
 import { readQuery, type PageProps } from '@/lib/http/page-input';
 
 export const metadata = { title: 'Customers' };
 
+const sorts = { newest: 'Newest', balance: 'Highest balance', spent: 'Most spent', revenue: 'Most revenue' };
+const standings = ['active', 'in_debt', 'suspended', 'waiting', 'deleted'];
+
 export default async function CustomersPage(props: PageProps): Promise<ReactNode> {
-  const query = await readQuery(props, { search: text(300), cursor: id });
-  const { items, next_cursor } = await adminQuery(
-    'admin_search_accounts',
-    { p_search: query.search, p_cursor: query.cursor },
-    accounts,
-  );
+  const query = await readQuery(props, {
+    search: text(300),
+    sort: z.enum(Object.keys(sorts)),
+    plan: id,
+    standing: z.enum(standings),
+    cursor: id,
+  });
+  const { search, sort, plan, standing, cursor } = query;
+  const [{ items, next_cursor, currency }, { plans }] = await Promise.all([
+    adminQuery(
+      'admin_search_accounts',
+      { p_search: search, p_cursor: cursor, p_sort: sort, p_plan_id: plan, p_standing: standing },
+      accounts,
+    ),
+    getAdminCatalogue(),
+  ]);
   return (
     <Page title="Customers">
       <FilterForm path="/admin/customers">
@@ -31,6 +47,19 @@ export default async function CustomersPage(props: PageProps): Promise<ReactNode
           defaultValue={query.search}
           placeholder="Email, name, id or Stripe id"
         />
+        <SelectField
+          label="Plan"
+          name="plan"
+          defaultValue={plan}
+          options={[['', 'All'], ...plans.map(({ id, name }) => [id, name] as const)]}
+        />
+        <SelectField
+          label="Standing"
+          name="standing"
+          defaultValue={standing}
+          options={[['', 'All'], ...standings.map((one) => [one, humanize(one)] as const)]}
+        />
+        <SelectField label="Order" name="sort" defaultValue={sort} options={Object.entries(sorts)} />
       </FilterForm>
       <Card flush>
         <Table
@@ -60,10 +89,16 @@ export default async function CustomersPage(props: PageProps): Promise<ReactNode
               cell: ({ last_entry_at }) => <Time value={last_entry_at} style="date" />,
             },
             {
-              head: 'Bought',
+              head: 'Revenue',
               kind: 'number',
-              wide: true,
-              cell: ({ lifetime_purchased }) => formatNumber(lifetime_purchased),
+              wide: sort !== 'revenue',
+              cell: ({ revenue }) => formatMoney(revenue, currency),
+            },
+            {
+              head: 'Spent',
+              kind: 'number',
+              wide: sort !== 'spent',
+              cell: ({ lifetime_spent }) => formatNumber(lifetime_spent),
             },
             { head: 'Balance', kind: 'number', cell: ({ balance }) => formatNumber(balance) },
           ]}
