@@ -37,6 +37,9 @@ beforeAll(async () => {
     .secret;
   ids.customers = other = await newAccount();
   await buy(other, 'Starter');
+  ids.events = (
+    await succeed('admin_save_endpoint', { p_url: 'http://127.0.0.1:9', p_events: ['top_up.paused'] })
+  ).id;
   for (const table of ['orders', 'plans', 'operations'])
     ids[table] = (await sql`select id from ${sql(table)} limit 1`)[0].id;
 });
