@@ -74,7 +74,7 @@ export async function benchApp(): Promise<void> {
     });
   if (await summarize(user.token)().then(({ status }) => status !== 404)) {
     await countCalls('a metered request with a login', 3, summarize(user.token));
-    await countCalls('a metered request with a key', 3, summarize(secret));
+    await countCalls('a metered request with a key', 2, summarize(secret));
   }
 
   const browser = cleanup.adopt(await chromium.launch(config.use?.launchOptions), (started) =>

@@ -2,6 +2,8 @@
 import { execFileSync } from 'node:child_process';
 import { availableParallelism, cpus, totalmem } from 'node:os';
 import { benchApp } from './app.ts';
+import { benchCron } from './cron.ts';
+import { benchCustomers } from './customers.ts';
 import { benchEditing } from './editing.ts';
 import { benchGrants } from './grants.ts';
 import { benchScale } from './scale.ts';
@@ -13,6 +15,8 @@ const parts: Record<string, () => Promise<void>> = {
   throughput: benchThroughput,
   scale: benchScale,
   grants: benchGrants,
+  customers: benchCustomers,
+  cron: benchCron,
   app: benchApp,
   server: benchServerApi,
   upgrade: benchUpgrade,
@@ -29,7 +33,7 @@ if (!wanted.every((name) => Object.hasOwn(parts, name))) {
   process.exit(1);
 }
 
-if (wanted.includes('app') || wanted.includes('server'))
+if (['app', 'server', 'cron'].some((name) => wanted.includes(name)))
   execFileSync(process.execPath, ['scripts/test.ts', 'build'], { stdio: ['ignore', 'ignore', 'inherit'] });
 console.log(
   `${availableParallelism()} cores (${cpus()[0]?.model}), ${Math.round(totalmem() / 2 ** 30)} GB, Node ${process.version}, fsync on`,

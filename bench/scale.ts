@@ -19,6 +19,8 @@ const calls: Record<string, (subject: Subject) => PromiseLike<{ answer: { ok: bo
   'the first history page': ({ sql, id }) => sql`select get_credit_history(${id}) as answer`,
   'a deep history page': ({ sql, id, deepCursor }) =>
     sql`select get_credit_history(${id}, 25, ${deepCursor}) as answer`,
+  'a search that finds nothing': ({ sql, id }) =>
+    sql`select get_credit_history(${id}, p_search => 'nothing') as answer`,
   'the dashboard': ({ sql, id }) =>
     sql`select unnest(array[get_user_status(), get_credit_usage(${id}), get_credit_history(${id}, 6)]) as answer`,
   'the admin overview': ({ sql }) => sql`select admin_get_overview() as answer`,
@@ -68,7 +70,7 @@ export async function benchScale(): Promise<void> {
         measure: `${name}, ${shape}`,
         value: after / before,
         unit: '×',
-        must: 1.5,
+        must: name.includes('search') ? 2 : 1.5,
         aim: 1.1,
         detail: `${after.toFixed(2)} ms against ${before.toFixed(2)} ms`,
       });

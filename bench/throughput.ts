@@ -22,6 +22,19 @@ const charge: Spend = async (sql, id) =>
     await sql`select charge_operation(${id}, 'bench', '{"seconds": 30}', ${crypto.randomUUID()}) as answer`,
   );
 
+/** What `withCredits` does. `seconds` is what the work turns out to use, of the 30 that are held. */
+function holdAndSettle(seconds: number): Spend {
+  return async (sql, id) => {
+    const [hold] = answers(
+      await sql`select hold_operation(${id}, 'bench', '{"seconds": 30}', ${crypto.randomUUID()}, p_user_id => ${id}, p_runs_work => true) as answer`,
+    );
+    if (hold?.ok !== true) return [hold ?? {}];
+    return answers(
+      await sql`select settle_hold(${hold.hold_id as string}, p_usage => ${seconds === 30 ? null : sql.json({ seconds })}) as answer`,
+    );
+  };
+}
+
 function answers(rows: postgres.Row[]): postgres.Row[] {
   return rows.map((row) => row.answer as postgres.Row);
 }
@@ -31,6 +44,7 @@ async function setUp(sql: Sql): Promise<string[]> {
     update settings set signup_credits = 0;
     update plans set entitlements = '{"requests_per_minute": 100000000}';
     insert into operations (key, name, price) values ('bench', 'Bench', '{"base": 1, "meters": [{"name": "seconds", "rate": 0.05}]}');
+    insert into credit_kinds (key, name, operations) values ('bench', 'Bench credits', '{bench}');
     insert into auth.users (id, email, email_confirmed_at) select gen_random_uuid(), n || '@example.com', now() from generate_series(1, 1000) n;
     select add_credits(id, 100000000, 'purchase', 'opening') from accounts;
     create schema bench;
@@ -67,6 +81,7 @@ async function compare(
   connections: Sql[],
   spend: Spend,
   accountIds: string[],
+  transactions = 1,
 ): Promise<{ value: number; detail: string }> {
   for (const warmUp of [baseline, spend]) await perSecond(connections, warmUp, accountIds, 1000);
   const floor: number[] = [];
@@ -76,7 +91,7 @@ async function compare(
     ours.push(await perSecond(connections, spend, accountIds));
   }
   return {
-    value: median(ours) / median(floor),
+    value: (transactions * median(ours)) / median(floor),
     detail: `${Math.round(median(ours))}/s against ${Math.round(median(floor))}/s`,
   };
 }
@@ -98,33 +113,39 @@ export async function benchThroughput(): Promise<void> {
     ),
   );
 
-  const before = await sizeOnDisk(stack.sql);
-  report({
-    measure: 'deduct_credits over 1,000 accounts',
-    must: 0.4,
-    aim: 0.6,
-    ...(await compare(connections, deduct, accountIds)),
-  });
-  const after = await sizeOnDisk(stack.sql);
-  report({
-    measure: 'deduct_credits on one hot account',
-    must: 0.35,
-    aim: 0.6,
-    ...(await compare(connections, deduct, accountIds.slice(0, 1))),
-  });
-  report({
-    measure: 'charge_operation with a meter and a rate limit',
-    must: 0.22,
-    aim: 0.4,
-    ...(await compare(connections, charge, accountIds)),
-  });
+  // Statistics that call the ledger and the holds empty would have them scanned, until autovacuum came by.
+  await perSecond(connections, holdAndSettle(30), accountIds);
+  await stack.sql`analyze`;
 
-  const spends = after.entries - before.entries;
-  report({
-    measure: 'bytes on disk per spend',
-    value: (after.bytes - before.bytes) / spends,
-    must: 450,
-    aim: 300,
-    detail: `all tables and indexes, over ${spends} spends`,
-  });
+  async function withBytes(
+    measure: string,
+    must: number,
+    aim: number,
+    run: () => Promise<void>,
+  ): Promise<void> {
+    const before = await sizeOnDisk(stack.sql);
+    await run();
+    const after = await sizeOnDisk(stack.sql);
+    const spends = after.entries - before.entries;
+    const detail = `all tables and indexes, over ${spends} spends`;
+    report({ measure, value: (after.bytes - before.bytes) / spends, must, aim, detail });
+  }
+  async function measure(
+    name: string,
+    must: number,
+    aim: number,
+    ...what: [Spend, string[], number?]
+  ): Promise<void> {
+    report({ measure: name, must, aim, ...(await compare(connections, ...what)) });
+  }
+
+  await withBytes('bytes on disk per spend', 450, 300, () =>
+    measure('deduct_credits over 1,000 accounts', 0.4, 0.6, deduct, accountIds),
+  );
+  await withBytes('bytes on disk per hold and settlement', 750, 500, () =>
+    measure('hold_operation and settle_hold', 0.25, 0.35, holdAndSettle(30), accountIds, 2),
+  );
+  await measure('the same, settled for less', 0.25, 0.35, holdAndSettle(20), accountIds, 2);
+  await measure('deduct_credits on one hot account', 0.35, 0.6, deduct, accountIds.slice(0, 1));
+  await measure('charge_operation with a meter and a rate limit', 0.22, 0.4, charge, accountIds);
 }

@@ -41,7 +41,19 @@ async function openStore() {
       (select id from private.api_keys) as key, (select order_id from private.refund_requests) as refund,
       (select id from orders where account_id = (select id from customer) limit 1) as order,
       (select id from plans where name = 'Pro') as plan, (select id from operations order by key limit 1) as operation`;
+  // With a kind and a gift, so that their cards and fields are checked too.
+  const gift = await stack.sql.begin(async (sql) => {
+    await sql`update settings set gifts_enabled = true`;
+    await sql`insert into credit_kinds (key, name, operations, credits_per_unit) values ('gems', 'Gems', array(select key from operations limit 2), 10)`;
+    await sql`insert into packs (name, credits, price, kind) values ('Pouch', 500, 400, 'gems')`;
+    await sql`select add_credits(${ids.customer}, 500, 'purchase', 'gems', p_kind => 'gems')`;
+    await sql`select set_config('request.jwt.claim.sub', ${ids.customer}, true)`;
+    const [{ id }] = await sql`
+      select send_gift(${ids.customer}, 'admin@example.com', 50, 'gift', 'For your next project', 'gems') ->> 'gift_id' as id`;
+    return id;
+  });
   const filled = {
+    '/gifts/[id]': `/gifts/${gift}`,
     '/admin/customers/[id]': `/admin/customers/${ids.customer}`,
     '/admin/events/[id]': `/admin/events/${endpoint}`,
     '/admin/operations/[id]': `/admin/operations/${ids.operation}`,
@@ -62,7 +74,7 @@ async function openStore() {
 }
 
 function whoSees(route) {
-  if (/^\/(admin|invitations)/.test(route)) return 'admin';
+  if (/^\/(admin|invitations|gifts)/.test(route)) return 'admin';
   if (/^\/(dashboard|reset-password)/.test(route)) return 'customer';
   return route === '/invite-code' ? 'waiting' : 'visitor';
 }

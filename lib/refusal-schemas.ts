@@ -16,6 +16,11 @@ export const errorBody = z.looseObject({
   required: z.number().optional(),
   available: z.number().optional(),
   shortfall: z.number().optional(),
+  kinds: z
+    .array(z.object({ key: z.string(), name: z.string(), credits_per_unit: z.number() }))
+    .optional()
+    .describe('The kinds of credits that would pay. Missing if only general ones do.'),
+  takes_general: z.boolean().optional(),
   retry_after: z
     .number()
     .nullable()

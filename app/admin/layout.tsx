@@ -2,6 +2,7 @@ import {
   Activity,
   ArrowLeft,
   ChartColumn,
+  Gem,
   Gift,
   KeyRound,
   Layers,
@@ -35,6 +36,7 @@ const links = [
     { href: '/admin/packs', label: 'Packs', icon: <Package /> },
     { href: '/admin/plans', label: 'Plans', icon: <Layers /> },
     { href: '/admin/operations', label: 'Operations', icon: <Tag /> },
+    { href: '/admin/kinds', label: 'Kinds of credits', icon: <Gem /> },
     { href: '/admin/models', label: 'AI models', icon: <Sparkles /> },
   ],
   [

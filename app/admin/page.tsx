@@ -1,4 +1,5 @@
 import type { ReactNode } from 'react';
+import { KindFigures } from '@/components/admin/kind-figures';
 import { CreditFigures, LiabilityCard, MarginCard, MoneyFigures } from '@/components/admin/overview';
 import { Page } from '@/components/ui/card';
 import { DownloadLink } from '@/components/ui/download-link';
@@ -55,6 +56,7 @@ export default async function AdminOverviewPage(props: PageProps): Promise<React
         />
       ))}
       <CreditFigures overview={figures} before={before} actions={csv('days')} />
+      <KindFigures kinds={figures.kinds} actions={csv('kinds')} />
       <MarginCard operations={figures.operations} actions={csv('margins')} />
       <LiabilityCard liability={figures.liability} actions={csv('liability')} />
     </Page>

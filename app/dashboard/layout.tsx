@@ -6,6 +6,7 @@ import {
   KeyRound,
   LayoutDashboard,
   ReceiptText,
+  Send,
   Settings,
   Shield,
   Users,
@@ -27,6 +28,7 @@ export default async function DashboardLayout({ children }: { children: ReactNod
       { href: '/dashboard/buy', label: 'Buy credits', icon: <Coins /> },
       { href: '/dashboard/billing', label: 'Billing', icon: <CreditCard /> },
       { href: '/dashboard/orders', label: 'Orders', icon: <ReceiptText /> },
+      ...(status.gifts_enabled ? [{ href: '/dashboard/gifts', label: 'Gifts', icon: <Send /> }] : []),
       { href: '/dashboard/referrals', label: 'Referrals', icon: <Gift /> },
     ],
     [

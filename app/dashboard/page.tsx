@@ -1,5 +1,5 @@
 import type { ReactNode } from 'react';
-import { BalanceSummary, ExpiryCard } from '@/components/credits/balance-summary';
+import { BalanceSummary, ExpiryCard, OwnKinds } from '@/components/credits/balance-summary';
 import { ForecastCard } from '@/components/credits/forecast-card';
 import { RecentEntries } from '@/components/credits/recent-entries';
 import { UsageCard } from '@/components/credits/usage-card';
@@ -7,6 +7,8 @@ import { ButtonLink } from '@/components/ui/button';
 import { Page } from '@/components/ui/card';
 import { requireSession } from '@/lib/accounts/session';
 import { getHistory, getUsage } from '@/lib/credits/queries';
+import { operationNames } from '@/lib/pricing/describe';
+import { getCatalogue } from '@/lib/pricing/queries';
 
 export const metadata = { title: 'Overview' };
 
@@ -14,7 +16,11 @@ const RECENT = 6;
 
 export default async function OverviewPage(): Promise<ReactNode> {
   const session = await requireSession();
-  const [usage, history] = await Promise.all([getUsage(session), getHistory(session, { limit: RECENT })]);
+  const [usage, history, catalogue] = await Promise.all([
+    getUsage(session),
+    getHistory(session, { limit: RECENT }),
+    session.status.balance.kinds.length > 0 ? getCatalogue() : null,
+  ]);
   const buy = (
     <ButtonLink href="/dashboard/buy" prefetch={false} variant="primary">
       Buy credits
@@ -23,6 +29,7 @@ export default async function OverviewPage(): Promise<ReactNode> {
   return (
     <Page title="Overview" actions={buy}>
       <BalanceSummary />
+      {catalogue && <OwnKinds names={operationNames(catalogue.operations)} />}
       <ForecastCard />
       <div className="grid gap-4 lg:grid-cols-3">
         <UsageCard initial={usage} className="lg:col-span-2" />

@@ -1,4 +1,5 @@
 import type { ReactNode } from 'react';
+import { KindField } from '@/components/credits/kind-field';
 import { FormDialog } from '@/components/ui/dialog';
 import { NumberField, TimeField } from '@/components/ui/fields';
 import {
@@ -9,6 +10,7 @@ import {
   setSuspended,
 } from '@/lib/admin/customer-actions';
 import type { AccountDetails } from '@/lib/admin/schemas';
+import { general, type Unit } from '@/lib/credits/kinds';
 import type { Entry } from '@/lib/credits/schemas';
 import { formatCredits } from '@/lib/format/numbers';
 import { ReasonField } from './parts';
@@ -22,7 +24,13 @@ const standings = {
   waiting: { button: 'Let in', description: 'It no longer needs an invite code.' },
 };
 
-export function AccountActions({ details: { account, balance } }: { details: AccountDetails }): ReactNode {
+export function AccountActions({
+  details: { account, balance },
+  kinds,
+}: {
+  details: AccountDetails;
+  kinds: Unit[];
+}): ReactNode {
   const { id, name, status } = account;
   const { button, description } = standings[status];
   return (
@@ -36,6 +44,7 @@ export function AccountActions({ details: { account, balance } }: { details: Acc
         onceAs="request_id"
       >
         <NumberField label="Credits" name="amount" />
+        <KindField kinds={kinds} />
         <TimeField label="They expire" name="expires_at" hint="Empty is never." />
         <ReasonField />
       </FormDialog>
@@ -48,7 +57,12 @@ export function AccountActions({ details: { account, balance } }: { details: Acc
         values={{ id }}
         onceAs="request_id"
       >
-        <NumberField label="Credits" name="amount" hint={`${formatCredits(balance.available)} available.`} />
+        <NumberField
+          label="Credits"
+          name="amount"
+          hint={`${formatCredits(general(balance, 'available'))} available${balance.kinds.length > 0 ? ', besides those of a kind' : ''}.`}
+        />
+        <KindField kinds={balance.kinds} />
         <ReasonField />
       </FormDialog>
       {balance.debt > 0 && (

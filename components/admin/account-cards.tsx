@@ -52,9 +52,9 @@ export function GrantsCard({ grants }: Pick<AccountDetails, 'grants'>): ReactNod
         columns={[
           {
             head: 'Grant',
-            cell: ({ id, source, is_paid }) => (
+            cell: ({ id, source, is_paid, kind }) => (
               <span className="whitespace-nowrap">
-                #{id} {source} {is_paid && <Badge tone="good">Paid</Badge>}
+                #{id} {source} {is_paid && <Badge tone="good">Paid</Badge>} {kind && <Badge>{kind}</Badge>}
               </span>
             ),
           },

@@ -154,7 +154,11 @@ function Ready({ rows, sample, ready }: Required<Preview>): ReactNode {
               head: 'Expires (UTC)',
               cell: ({ expires_at }) => (expires_at ? formatDate(expires_at, 'moment') : 'Never'),
             },
-            { head: 'Credits', kind: 'number', cell: ({ credits }) => formatNumber(Number(credits)) },
+            {
+              head: 'Credits',
+              kind: 'number',
+              cell: ({ credits, kind }) => <TwoLines note={kind}>{formatNumber(Number(credits))}</TwoLines>,
+            },
           ]}
         />
       </Card>

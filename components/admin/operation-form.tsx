@@ -6,7 +6,7 @@ import { bindTo } from '@/components/ui/bind-to';
 import { Button, ButtonLink } from '@/components/ui/button';
 import { Card } from '@/components/ui/card';
 import { FieldGroup, FieldRow } from '@/components/ui/field-group';
-import { FieldError, NumberField, SelectField, TextField } from '@/components/ui/fields';
+import { Checkbox, FieldError, NumberField, SelectField, TextField } from '@/components/ui/fields';
 import { Form, Submit } from '@/components/ui/form';
 import { saveOperation } from '@/lib/admin/catalogue-actions';
 import type { AdminCatalogue } from '@/lib/admin/catalogue-schemas';
@@ -24,9 +24,11 @@ import {
 export function OperationForm({
   operation,
   currency,
+  hasKinds,
 }: {
   operation?: AdminCatalogue['operations'][number];
   currency: string;
+  hasKinds: boolean;
 }): ReactNode {
   const [draft, setDraft] = useState(() =>
     draftRule(operation?.price, operation?.provider_price, operation?.typical_usage),
@@ -170,6 +172,14 @@ export function OperationForm({
                 hint="Work that takes longer is free."
               />
             </FieldRow>
+            {(hasKinds || operation?.takes_general === false) && (
+              <Checkbox
+                name="kinds_only"
+                label="General credits do not pay for this"
+                hint="Only the kinds of credits that list it do."
+                defaultChecked={operation?.takes_general === false}
+              />
+            )}
           </FieldGroup>
           <div className="flex gap-2">
             <Submit>Save</Submit>

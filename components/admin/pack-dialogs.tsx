@@ -1,4 +1,5 @@
 import type { ReactNode } from 'react';
+import { KindField } from '@/components/credits/kind-field';
 import { FormDialog } from '@/components/ui/dialog';
 import { FieldRow } from '@/components/ui/field-group';
 import { NumberField, TextArea, TextField } from '@/components/ui/fields';
@@ -10,9 +11,11 @@ import { UnlockFields } from './entitlement-fields';
 export function PackDialog({
   pack,
   currency,
+  kinds,
 }: {
   pack?: AdminCatalogue['packs'][number];
   currency: string;
+  kinds: AdminCatalogue['kinds'];
 }): ReactNode {
   return (
     <FormDialog
@@ -35,6 +38,7 @@ export function PackDialog({
         <NumberField label="Credits" name="credits" defaultValue={pack?.credits} />
         <NumberField label="Bonus credits" name="bonus_credits" defaultValue={pack?.bonus_credits ?? 0} />
       </FieldRow>
+      <KindField kinds={kinds} value={pack?.kind} />
       <TextField label="Badge" name="badge" defaultValue={pack?.badge ?? ''} placeholder="Popular" />
       <TextArea
         label="Features"

@@ -6,7 +6,7 @@ import { useEffect, type ReactNode } from 'react';
 import { ButtonLink } from '@/components/ui/button';
 import { Card } from '@/components/ui/card';
 import type { OrderWithBalance } from '@/lib/billing/schemas';
-import { formatCredits } from '@/lib/format/numbers';
+import { formatAmount, general } from '@/lib/credits/kinds';
 import { api } from '@/lib/http/browser';
 
 const waiting = <Clock className="text-muted" />;
@@ -16,12 +16,13 @@ function explain({ order, balance }: OrderWithBalance): [icon: ReactNode, title:
   const bought =
     order.kind === 'plan' || order.kind === 'lifetime'
       ? `You are on the ${order.name}.`
-      : `${formatCredits(order.credits)} added.`;
+      : `${formatAmount(order.credits, order.unit)} added.`;
+  const kind = balance.kinds.find(({ key }) => key === order.unit?.key);
   const outcomes = {
     paid: [
       <CircleCheck key="" className="text-good" />,
       'Thank you',
-      `${bought} Your balance is now ${formatCredits(balance.available)}.`,
+      `${bought} Your balance is now ${formatAmount(kind?.available ?? general(balance, 'available'), kind)}.`,
     ],
     pending: [
       waiting,

@@ -2,6 +2,7 @@ import type { ReactNode } from 'react';
 import { Badge, type Tone } from '@/components/ui/notice';
 import { Table, TwoLines, type Column } from '@/components/ui/table';
 import { Time } from '@/components/ui/viewer';
+import { formatAmount } from '@/lib/credits/kinds';
 import { formatMoney } from '@/lib/format/money';
 import { formatNumber } from '@/lib/format/numbers';
 import type { Order } from '@/lib/payments/schemas';
@@ -71,7 +72,12 @@ export function OrderTable<Row extends Order>({ orders, empty, actions, more }: 
         },
         more,
         { head: 'Status', wide: true, cell: (order) => <OrderStatus order={order} /> },
-        { head: 'Credits', kind: 'number', wide: true, cell: ({ credits }) => formatNumber(credits) },
+        {
+          head: 'Credits',
+          kind: 'number',
+          wide: true,
+          cell: ({ credits, unit }) => (unit ? formatAmount(credits, unit) : formatNumber(credits)),
+        },
         {
           head: 'Amount',
           kind: 'number',

@@ -34,7 +34,8 @@ interface Props {
   canBuy: boolean;
 }
 
-export function TopUpCard({ rule, packs, canManage, canBuy }: Props): ReactNode {
+export function TopUpCard({ rule, packs: onSale, canManage, canBuy }: Props): ReactNode {
+  const packs = onSale.filter(({ kind }) => kind === null);
   const pack = packs.find(({ id }) => id === rule?.pack_id);
   const edit = canBuy && packs.length > 0 && (
     <FormDialog

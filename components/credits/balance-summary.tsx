@@ -6,8 +6,10 @@ import { Card } from '@/components/ui/card';
 import { Stats } from '@/components/ui/stats';
 import { Table, TwoLines } from '@/components/ui/table';
 import { Time } from '@/components/ui/viewer';
+import { formatAmount, general } from '@/lib/credits/kinds';
 import { formatCredits, formatNumber } from '@/lib/format/numbers';
 import { humanize } from '@/lib/format/words';
+import { KindsCard } from './kinds-card';
 
 export function BalanceSummary(): ReactNode {
   const { balance, plan } = useStatus();
@@ -17,11 +19,11 @@ export function BalanceSummary(): ReactNode {
       items={[
         {
           label: 'Available',
-          value: formatNumber(balance.available),
+          value: formatNumber(general(balance, 'available')),
           note:
             balance.held > 0
               ? `${formatNumber(balance.held)} more held for work in progress`
-              : 'Credits that you can spend now',
+              : `${balance.kinds.length > 0 ? 'General credits' : 'Credits'} that you can spend now`,
         },
         daily
           ? {
@@ -49,6 +51,10 @@ export function BalanceSummary(): ReactNode {
   );
 }
 
+export function OwnKinds({ names }: { names: Record<string, string> }): ReactNode {
+  return <KindsCard balance={useStatus().balance} names={names} />;
+}
+
 const sourceNames: Record<string, string> = {
   purchase: 'Purchased',
   signup: 'Sign-up bonus',
@@ -57,11 +63,12 @@ const sourceNames: Record<string, string> = {
 };
 
 export function ExpiryCard(): ReactNode {
+  const { buckets, kinds } = useStatus().balance;
   return (
     <Card flush title="What expires when" description="Credits are spent from the top down.">
       <Table
         label="Credits by expiry"
-        rows={useStatus().balance.buckets}
+        rows={buckets}
         empty="There are no credits to spend."
         columns={[
           {
@@ -82,7 +89,17 @@ export function ExpiryCard(): ReactNode {
               </TwoLines>
             ),
           },
-          { head: 'Credits', kind: 'number', cell: ({ remaining }) => formatNumber(remaining) },
+          {
+            head: 'Credits',
+            kind: 'number',
+            cell: ({ remaining, kind }) =>
+              kind
+                ? formatAmount(
+                    remaining,
+                    kinds.find(({ key }) => key === kind),
+                  )
+                : formatNumber(remaining),
+          },
         ]}
       />
     </Card>

@@ -4,6 +4,7 @@ import { Badge } from '@/components/ui/notice';
 import { Table, TwoLines, type Column } from '@/components/ui/table';
 import { Time } from '@/components/ui/viewer';
 import { entryTypeNames } from '@/lib/credits/entry-types';
+import { formatAmount } from '@/lib/credits/kinds';
 import type { Entry } from '@/lib/credits/schemas';
 import { formatNumber, formatSigned } from '@/lib/format/numbers';
 import { formatQuantity } from '@/lib/pricing/describe';
@@ -16,8 +17,12 @@ interface Props {
   more?: Column<Entry>[];
 }
 
-function details({ usage, list_price, amount, user_name, api_key_name }: Entry, showsWho: boolean): string {
+function details(
+  { usage, list_price, amount, kinds = [], user_name, api_key_name }: Entry,
+  showsWho: boolean,
+): string {
   return [
+    ...kinds.map((kind) => formatAmount(Math.abs(kind.amount), kind)),
     showsWho && user_name,
     api_key_name && `Key: ${api_key_name}`,
     ...Object.entries(usage ?? {}).map(([meter, quantity]) => formatQuantity(meter, quantity)),

@@ -27,11 +27,12 @@ function describeOffer(
 }
 
 function Outlook({ daily_pace, days_left, runs_out_at, expiring_unused, cheapest }: Made): ReactNode {
-  const { plan } = useStatus();
+  const { plan, balance } = useStatus();
   return (
     <div className="space-y-1">
       <p className="font-medium">
-        At about {roughly(daily_pace)} a day, your credits last {days_left === null && 'a year or more.'}
+        At about {roughly(daily_pace)} a day, your {balance.kinds.length > 0 && 'general '}credits last{' '}
+        {days_left === null && 'a year or more.'}
         {days_left === 0 && 'less than a day.'}
         {days_left !== null && days_left > 0 && (
           <>

@@ -101,7 +101,11 @@ export function HistoryBrowser({
           <EntryTable
             entries={history.data.pages.flatMap(({ items }) => items)}
             showsWho={account.kind === 'team'}
-            empty={isFiltered ? 'No entry matches these filters.' : 'Nothing has happened yet.'}
+            empty={
+              isFiltered
+                ? `No ${history.hasNextPage ? 'recent ' : ''}entry matches these filters.`
+                : 'Nothing has happened yet.'
+            }
           />
           {history.hasNextPage && (
             <div className="border-t p-3 text-center">

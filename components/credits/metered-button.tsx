@@ -5,8 +5,8 @@ import { use, type ReactNode } from 'react';
 import { Button } from '@/components/ui/button';
 import { useDebounced } from '@/components/ui/use-debounced';
 import { ViewerContext } from '@/components/ui/viewer';
+import { formatAmount, priceUnit } from '@/lib/credits/kinds';
 import type { Quantities } from '@/lib/credits/schemas';
-import { formatCredits } from '@/lib/format/numbers';
 import { api } from '@/lib/http/browser';
 import type { Estimate } from '@/lib/pricing/schemas';
 import { Breakdown } from './breakdown';
@@ -54,13 +54,15 @@ export function MeteredButton({
         onClick={() => isShort && showShortfall({ ...data, required: data.total })}
       >
         {children}
-        {data && ` · ${isCeiling ? 'up to ' : ''}${formatCredits(data.total)}`}
+        {data && ` · ${isCeiling ? 'up to ' : ''}${formatAmount(data.total, priceUnit(data))}`}
       </Button>
       {error && <p className="py-2 text-bad">{error.message}</p>}
       {data && (
         <details className="py-2">
           <summary className={isShort ? 'text-warn' : 'text-muted'}>
-            {isShort ? `You need ${formatCredits(data.shortfall ?? 0)} more` : 'You can afford this'}
+            {isShort
+              ? `You need ${formatAmount(data.shortfall ?? 0, priceUnit(data))} more`
+              : 'You can afford this'}
           </summary>
           <div className="mt-2 min-w-56">
             <Breakdown lines={data.breakdown} total={data.total} />

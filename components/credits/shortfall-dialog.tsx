@@ -6,8 +6,17 @@ import { Dialog } from '@/components/ui/dialog';
 import { Notice } from '@/components/ui/notice';
 import { Skeleton } from '@/components/ui/skeleton';
 import { hasRole } from '@/lib/accounts/roles';
+import { bestPack } from '@/lib/credits/best-pack';
+import {
+  describePaidWith,
+  formatAmount,
+  general,
+  paysFor,
+  priceUnit,
+  type PaidWith,
+} from '@/lib/credits/kinds';
 import { formatPrice } from '@/lib/format/money';
-import { formatCredits, formatNumber } from '@/lib/format/numbers';
+import { formatNumber } from '@/lib/format/numbers';
 import { api } from '@/lib/http/browser';
 import type { Pack } from '@/lib/pricing/schemas';
 import { Breakdown } from './breakdown';
@@ -19,18 +28,24 @@ export default function ShortfallDialog({
   shortfall = 0,
   breakdown,
   onClose,
+  ...payment
 }: Shortfall & { onClose: () => void }): ReactNode {
   const { account, balance } = useStatus();
+  const unit = priceUnit(payment);
+  const availableNow = balance.kinds
+    .filter(({ key }) => paysFor(key, payment))
+    .reduce((sum, kind) => sum + kind.available, paysFor(null, payment) ? general(balance, 'available') : 0);
   // Only a change counts: the polled balance may be older than the refusal.
-  const [balanceAtOpening] = useState(balance.available);
-  const isCovered = balance.available >= required && balance.available !== balanceAtOpening;
+  const [availableAtOpening] = useState(availableNow);
+  const isCovered = availableNow >= required && availableNow !== availableAtOpening;
+  const has = formatNumber((isCovered ? availableNow : available) / (unit?.credits_per_unit ?? 1));
 
   return (
     <Dialog
       isOpen
       onOpenChange={onClose}
-      title={isCovered ? 'You have enough credits now' : `You need ${formatCredits(shortfall)} more`}
-      description={`This needs ${formatCredits(required)}, and you have ${formatNumber(isCovered ? balance.available : available)}.`}
+      title={isCovered ? 'You have enough credits now' : `You need ${formatAmount(shortfall, unit)} more`}
+      description={`This needs ${formatAmount(required, unit)}, and you have ${has}. ${describePaidWith(payment)}`.trim()}
     >
       {isCovered ? (
         <Button variant="primary" onClick={onClose} className="w-full">
@@ -40,7 +55,7 @@ export default function ShortfallDialog({
         <div className="space-y-4">
           {breakdown && <Breakdown lines={breakdown} total={required} />}
           {hasRole(account, 'admin') ? (
-            <Offer shortfall={shortfall} />
+            <Offer shortfall={shortfall} payment={payment} />
           ) : (
             <Notice>Ask an owner or an admin of this team to add credits.</Notice>
           )}
@@ -50,13 +65,16 @@ export default function ShortfallDialog({
   );
 }
 
-function Offer({ shortfall }: { shortfall: number }): ReactNode {
-  const accountId = useStatus().account.id;
+function Offer({ shortfall, payment }: { shortfall: number; payment: PaidWith }): ReactNode {
+  const { account, balance } = useStatus();
   const packs = useQuery({ queryKey: ['packs'], queryFn: () => api<{ packs: Pack[] }>('/credits/packs') });
   // The checkout gets a tab of its own, so this page keeps what was typed or chosen.
   const checkout = useMutation({
     async mutationFn({ pack_id, tab }: { pack_id: string; tab: Window | null }) {
-      const { url } = await api<{ url: string }>('/credits/checkout', { accountId, body: { pack_id } });
+      const { url } = await api<{ url: string }>('/credits/checkout', {
+        accountId: account.id,
+        body: { pack_id },
+      });
       if (tab) tab.opener = null;
       (tab ?? window).location.assign(url);
     },
@@ -64,8 +82,7 @@ function Offer({ shortfall }: { shortfall: number }): ReactNode {
   });
 
   if (packs.isPending) return <Skeleton className="h-20" />;
-  const byPrice = packs.data?.packs.toSorted((a, b) => a.price - b.price) ?? [];
-  const pack = byPrice.find(({ total_credits }) => total_credits >= shortfall) ?? byPrice.at(-1);
+  const pack = bestPack(packs.data?.packs ?? [], shortfall, payment, balance);
   const error = packs.error ?? checkout.error;
   return (
     <>
@@ -73,7 +90,7 @@ function Offer({ shortfall }: { shortfall: number }): ReactNode {
         <div className="flex flex-wrap items-center justify-between gap-3 rounded-lg border p-4">
           <div>
             <div className="font-medium">{pack.name}</div>
-            <div className="text-muted">{formatCredits(pack.total_credits)}</div>
+            <div className="text-muted">{formatAmount(pack.total_credits, pack.unit)}</div>
           </div>
           <Button
             variant="primary"
@@ -84,6 +101,7 @@ function Offer({ shortfall }: { shortfall: number }): ReactNode {
           </Button>
         </div>
       )}
+      {packs.data && !pack && <Notice>No pack on sale pays for this.</Notice>}
       {error && <Notice tone="bad">{error.message}</Notice>}
       <p className="text-muted">
         The checkout opens in a new tab, and your work stays here.{' '}

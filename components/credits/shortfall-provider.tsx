@@ -2,12 +2,13 @@
 
 import dynamic from 'next/dynamic';
 import { createContext, use, useState, type ReactNode } from 'react';
+import type { PaidWith } from '@/lib/credits/kinds';
 import type { Estimate } from '@/lib/pricing/schemas';
 
 const ShortfallDialog = dynamic(() => import('./shortfall-dialog'));
 
 /** As a 402 carries it. */
-export interface Shortfall {
+export interface Shortfall extends PaidWith {
   required?: number;
   available?: number;
   shortfall?: number;

@@ -1,7 +1,8 @@
 import type { ReactNode } from 'react';
 import { Card } from '@/components/ui/card';
 import { Table, TwoLines } from '@/components/ui/table';
-import { formatNumber } from '@/lib/format/numbers';
+import { describePaidWith, paidWith, priceUnit, type PaidWith } from '@/lib/credits/kinds';
+import { formatCredits, formatNumber } from '@/lib/format/numbers';
 import { humanize } from '@/lib/format/words';
 import { describePrice, formatQuantity } from '@/lib/pricing/describe';
 import type { Catalogue, Operation, PriceRule } from '@/lib/pricing/schemas';
@@ -21,7 +22,12 @@ function describeTypical(usage: Operation['typical_usage']): string {
   return parts.length > 0 ? `A typical use has ${parts.join(', ')}.` : '';
 }
 
-export function CostTable({ catalogue: { operations, packs } }: { catalogue: Catalogue }): ReactNode {
+function describePayment(payment: PaidWith): string {
+  const each = priceUnit(payment)?.credits_per_unit ?? 1;
+  return describePaidWith(payment) + (each === 1 ? '' : ` Each counts as ${formatCredits(each)}.`);
+}
+
+export function CostTable({ catalogue: { operations, packs, kinds } }: { catalogue: Catalogue }): ReactNode {
   if (operations.length === 0) return null;
   return (
     <Card
@@ -48,9 +54,13 @@ export function CostTable({ catalogue: { operations, packs } }: { catalogue: Cat
           },
           {
             head: 'Cost',
-            cell: ({ price, typical_usage }) => (
-              <TwoLines note={describeTypical(typical_usage)}>
-                <PriceLines rule={price} />
+            cell: (operation) => (
+              <TwoLines
+                note={[describeTypical(operation.typical_usage), describePayment(paidWith(operation, kinds))]
+                  .filter(Boolean)
+                  .join(' ')}
+              >
+                <PriceLines rule={operation.price} />
               </TwoLines>
             ),
           },

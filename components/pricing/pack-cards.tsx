@@ -3,12 +3,22 @@ import type { ReactNode } from 'react';
 import { Card, Empty } from '@/components/ui/card';
 import { CheckList } from '@/components/ui/check-list';
 import { Badge } from '@/components/ui/notice';
+import { formatAmount } from '@/lib/credits/kinds';
 import { formatMoney, formatPrice } from '@/lib/format/money';
-import { formatCredits, formatNumber } from '@/lib/format/numbers';
+import { formatNumber } from '@/lib/format/numbers';
 import { describeEntitlements } from '@/lib/pricing/describe';
 import type { Pack } from '@/lib/pricing/schemas';
 
 export const offerGrid = 'grid grid-cols-[repeat(auto-fit,minmax(min(14rem,100%),1fr))] gap-4';
+
+function unitPrice({ unit_price, unit, currency }: Pack): string {
+  const price = unit_price * (unit?.credits_per_unit ?? 1);
+  return `${formatMoney(price, currency, price < 0.1 ? 6 : 2)} ${unit ? 'each' : 'a credit'}`;
+}
+
+function onlyFor({ unit, buys }: Pack): string[] {
+  return unit && buys.length > 0 ? [`Only for: ${buys.map(({ name }) => name).join(', ')}`] : [];
+}
 
 export function PackCards({
   packs,
@@ -42,13 +52,16 @@ export function PackCards({
               {formatPrice(pack.price, pack.currency)}
             </p>
             <p className="mt-1 text-base">
-              {formatCredits(pack.credits)}
+              {formatAmount(pack.credits, pack.unit)}
               {pack.bonus_credits > 0 && (
-                <span className="font-medium text-good"> + {formatNumber(pack.bonus_credits)} bonus</span>
+                <span className="font-medium text-good">
+                  {' '}
+                  + {formatNumber(pack.bonus_credits / (pack.unit?.credits_per_unit ?? 1))} bonus
+                </span>
               )}
             </p>
             <p className="mt-1 text-muted">
-              {formatMoney(pack.unit_price, pack.currency, pack.unit_price < 0.1 ? 6 : 2)} a credit
+              {unitPrice(pack)}
               {pack.saving_percent > 0 && (
                 <span className="font-medium text-good"> · save {pack.saving_percent}%</span>
               )}
@@ -57,6 +70,7 @@ export function PackCards({
           <div className="flex-1">
             <CheckList
               items={[
+                ...onlyFor(pack),
                 ...pack.features,
                 ...describeEntitlements(pack.entitlements).map((line) => `${line} for life`),
               ]}

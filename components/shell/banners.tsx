@@ -5,6 +5,7 @@ import type { ReactNode } from 'react';
 import { ButtonLink } from '@/components/ui/button';
 import { Notice, type Tone } from '@/components/ui/notice';
 import type { Status } from '@/lib/accounts/schemas';
+import { formatAmount, general } from '@/lib/credits/kinds';
 import { formatDate } from '@/lib/format/dates';
 import { formatCredits } from '@/lib/format/numbers';
 import { useStatus } from './status';
@@ -50,14 +51,19 @@ function bannersFor(
       text: 'Auto top-up is paused.',
       fix: ['See why', '/dashboard/billing'],
     },
-    balance.debt > 0 && {
-      tone: 'warn',
-      text: `You owe ${formatCredits(balance.debt)} after a refund or chargeback. The next credits that you buy repay them first.`,
-    },
+    ...[undefined, ...balance.kinds].map((kind): Banner | false => {
+      const debt = kind?.debt ?? general(balance, 'debt');
+      return (
+        debt > 0 && {
+          tone: 'warn',
+          text: `You owe ${formatAmount(debt, kind)} after a refund or chargeback. The next ${kind?.name ?? 'credits'} that you buy repay them first.`,
+        }
+      );
+    }),
     balance.is_low &&
       !plan.unlimited && {
         tone: 'warn',
-        text: `Your balance is low: ${formatCredits(balance.balance)} left.`,
+        text: `Your balance is low: ${formatCredits(general(balance, 'balance'))} left.`,
         fix: ['Buy credits', '/dashboard/buy'],
       },
   ];

@@ -1,4 +1,5 @@
 import type { ReactNode } from 'react';
+import { KindField } from '@/components/credits/kind-field';
 import { Card } from '@/components/ui/card';
 import { FormDialog } from '@/components/ui/dialog';
 import { FieldRow } from '@/components/ui/field-group';
@@ -14,7 +15,7 @@ import { humanize } from '@/lib/format/words';
 import { deleteTeam, removeMember, renameTeam, restoreTeam, transferCredits } from '@/lib/teams/actions';
 import type { DeletedTeams } from '@/lib/teams/schemas';
 
-export function TransferCard({ status: { account, accounts } }: { status: Status }): ReactNode {
+export function TransferCard({ status: { account, accounts, balance } }: { status: Status }): ReactNode {
   const targets = accounts.filter((other) => other.id !== account.id && hasRole(other, 'admin'));
   if (!hasRole(account, 'admin') || targets.length === 0) return null;
   return (
@@ -25,6 +26,7 @@ export function TransferCard({ status: { account, accounts } }: { status: Status
       <Form action={transferCredits} onceAs="idempotency_key" success="Moved." reset>
         <FieldRow>
           <NumberField label="Credits" name="amount" />
+          <KindField kinds={balance.kinds} />
           <SelectField label="To" name="to_account_id" options={targets.map(({ id, name }) => [id, name])} />
         </FieldRow>
         <Submit variant="plain">Move credits</Submit>

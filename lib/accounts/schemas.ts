@@ -37,6 +37,7 @@ export const status = z.object({
   balance,
   payment_problem: z.enum(['renewal', 'top_up']).nullable(),
   unread_notifications: z.number(),
+  gifts_enabled: z.boolean(),
   enforcement: z
     .object({ mode: z.enum(['enforce', 'grace', 'test']), grace_ends_at: timestamp.nullable() })
     .nullable()

@@ -3,7 +3,7 @@
 import { z } from 'zod';
 import { action } from '@/lib/http/action';
 import * as field from '@/lib/http/fields';
-import { estimate } from '@/lib/pricing/schemas';
+import { estimate, kindKey } from '@/lib/pricing/schemas';
 import { call } from '@/lib/supabase/call';
 import { entitlementFields, readEntitlements, readQuotas, ruleForm, usageForm } from './catalogue-schemas';
 
@@ -19,6 +19,7 @@ export const savePack = action({
     name,
     credits: field.credits,
     bonus_credits: zeroIfBlank,
+    kind: kindKey,
     price: z.string(),
     currency: z.string(),
     badge: field.optional(field.text(30)),
@@ -26,12 +27,13 @@ export const savePack = action({
     ...entitlementFields,
   }),
   run(form, { db }) {
-    const { name, credits, bonus_credits, badge, features } = form;
+    const { name, credits, bonus_credits, kind, badge, features } = form;
     const price = field.toMinor('price', form.price, form.currency);
     const values = {
       name,
       credits,
       bonus_credits,
+      kind,
       price,
       badge,
       features,
@@ -60,9 +62,34 @@ export const saveOperation = action({
     required_entitlement: field.optional(field.text(60)),
     visitor_quota: field.whole(0),
     hold_seconds: field.whole(1, 604_800),
+    kinds_only: field.checkbox,
   }),
-  run: ({ id, provider_price, ...values }, { db }) =>
-    call(db, 'admin_save_operation', { p_id: id, p_values: values, p_provider_price: provider_price }),
+  run: ({ id, provider_price, kinds_only, ...values }, { db }) =>
+    call(db, 'admin_save_operation', {
+      p_id: id,
+      p_values: { ...values, takes_general: !kinds_only },
+      p_provider_price: provider_price,
+    }),
+});
+
+export const saveKind = action({
+  access: 'admin',
+  input: z.object({
+    id,
+    key: field.requiredText(40).optional(),
+    name: field.requiredText(40),
+    credits_per_unit: field.credits,
+    operations: field.lines(field.text(100), 500).default([]),
+    confirm: field.checkbox,
+  }),
+  run: ({ id, confirm, ...values }, { db }) =>
+    call(db, 'admin_save_kind', { p_id: id, p_values: values, p_confirm: confirm }),
+});
+
+export const deleteKind = action({
+  access: 'admin',
+  input: z.object({ id: field.id }),
+  run: ({ id }, { db }) => call(db, 'admin_delete_kind', { p_id: id }),
 });
 
 export const tryPrice = action({
@@ -144,6 +171,7 @@ export const savePromoCode = action({
   input: z.object({
     ...codeFields,
     credits: field.credits,
+    kind: kindKey,
     valid_days: field.optional(field.whole(1, 3650)),
     starts_at: field.optional(field.instant),
     min_account_days: field.whole(0, 3650),

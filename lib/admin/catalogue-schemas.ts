@@ -3,7 +3,15 @@ import * as field from '@/lib/http/fields';
 import { Refusal } from '@/lib/http/refusal';
 import { isPlainObject, parseInput } from '@/lib/http/input';
 import { readNumber } from '@/lib/format/read-number';
-import { milestone, operation, packBasics, plan, priceRule, type Entitlements } from '@/lib/pricing/schemas';
+import {
+  kind,
+  milestone,
+  operation,
+  packBasics,
+  plan,
+  priceRule,
+  type Entitlements,
+} from '@/lib/pricing/schemas';
 
 const archived = z.boolean();
 
@@ -18,10 +26,23 @@ export const adminCatalogue = z.object({
       archived,
     }),
   ),
+  kinds: z.array(kind),
   plans: z.array(plan.extend({ position: z.number(), archived })),
   milestones: z.array(milestone.extend({ archived })),
 });
 export type AdminCatalogue = z.output<typeof adminCatalogue>;
+
+export const adminKinds = z.object({
+  items: z.array(
+    kind.extend({
+      id: z.string(),
+      paid_unspent: z.number(),
+      paid_accounts: z.number(),
+      is_usable: z.boolean(),
+    }),
+  ),
+});
+export type AdminKind = z.output<typeof adminKinds>['items'][number];
 
 const quantity = field.optional(field.number(z.number().max(1e15), 12));
 const credits = field.optional(field.creditsOrZero);

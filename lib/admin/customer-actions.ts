@@ -7,6 +7,7 @@ import { Refusal } from '@/lib/http/refusal';
 import { stripe } from '@/lib/payments/stripe/client';
 import { atStripe, isDisputed } from '@/lib/payments/stripe/refusals';
 import { syncPayment } from '@/lib/payments/stripe/sync-payment';
+import { kindKey } from '@/lib/pricing/schemas';
 import { call } from '@/lib/supabase/call';
 
 const reasoned = z.object({ id: field.id, reason: field.requiredText(400) });
@@ -16,11 +17,12 @@ const expiry = field.optional(field.instant);
 
 export const grantCredits = action({
   access: 'admin',
-  input: once.extend({ amount: field.credits, expires_at: expiry }),
-  run: ({ id, amount, reason, request_id, expires_at }, { db }) =>
+  input: once.extend({ amount: field.credits, kind: kindKey, expires_at: expiry }),
+  run: ({ id, amount, kind, reason, request_id, expires_at }, { db }) =>
     call(db, 'admin_grant_credits', {
       p_account_id: id,
       p_amount: amount,
+      p_kind: kind,
       p_reason: reason,
       p_request_id: request_id,
       p_expires_at: expires_at,
@@ -29,11 +31,12 @@ export const grantCredits = action({
 
 export const removeCredits = action({
   access: 'admin',
-  input: once.extend({ amount: field.credits }),
-  run: ({ id, amount, reason, request_id }, { db }) =>
+  input: once.extend({ amount: field.credits, kind: kindKey }),
+  run: ({ id, amount, kind, reason, request_id }, { db }) =>
     call(db, 'admin_remove_credits', {
       p_account_id: id,
       p_amount: amount,
+      p_kind: kind,
       p_reason: reason,
       p_request_id: request_id,
     }),
@@ -68,6 +71,7 @@ export const startBulkGrant = action({
   access: 'admin',
   input: once.omit({ id: true }).extend({
     amount: field.credits,
+    kind: kindKey,
     description: field.requiredText(200),
     plan_id: field.optional(field.id),
     expires_at: expiry,
@@ -76,6 +80,7 @@ export const startBulkGrant = action({
     call(db, 'admin_start_bulk_grant', {
       p_request_id: form.request_id,
       p_amount: form.amount,
+      p_kind: form.kind,
       p_description: form.description,
       p_reason: form.reason,
       p_plan_id: form.plan_id,

@@ -44,6 +44,20 @@ const tables = {
     ];
   },
 
+  kinds({ kinds }: Overview): Cell[][] {
+    const columns = [
+      'key',
+      'name',
+      'credits_per_unit',
+      'sold',
+      'given',
+      'spent',
+      'expired',
+      'taken_back',
+    ] as const;
+    return [[...columns], ...kinds.map((kind) => columns.map((name) => kind[name]))];
+  },
+
   margins: ({ operations }: Overview): Cell[][] => [
     ['operation', 'name', 'requests', 'credits', 'currency', 'paid', 'cost', 'margin', 'margin_rate'],
     ...operations.flatMap(({ operation, name, requests, credits, money }) =>

@@ -5,7 +5,7 @@ import { subscription } from '@/lib/billing/schemas';
 import { balance } from '@/lib/credits/schemas';
 import { page } from '@/lib/http/schemas';
 import { order } from '@/lib/payments/schemas';
-import { entitlements } from '@/lib/pricing/schemas';
+import { entitlements, unit } from '@/lib/pricing/schemas';
 import { member, role } from '@/lib/teams/schemas';
 
 const text = z.string();
@@ -27,6 +27,7 @@ export const settings = z.object({
     low_balance_level: number,
     expiry_warning_days: number,
     invite_only: flag,
+    gifts_enabled: flag,
     referrer_credits: number,
     referred_credits: number,
     automatic_tax: flag,
@@ -53,6 +54,7 @@ export const promotions = z.object({
   promo_codes: list({
     ...code,
     credits: number,
+    kind: maybeText,
     valid_days: maybeNumber,
     starts_at: maybeText,
     min_account_days: number,
@@ -107,6 +109,7 @@ export const accountDetails = z.object({
   grants: list({
     id: number,
     source: text,
+    kind: maybeText,
     is_paid: flag,
     amount: number,
     remaining: number,
@@ -159,6 +162,7 @@ export const health = z.object({
     run_at: text,
     gave_up: flag,
   }),
+  stranded_kinds: list({ name: text, message: text }),
   debtors: list({ ...ofAccount, debt: number }),
   flags: list({ ...ofAccount, ...abuseFlag }),
 });
@@ -187,6 +191,7 @@ export const bulkGrants = z.object({
   items: list({
     id: text,
     credits: number,
+    kind: maybeText,
     description: text,
     plan_name: maybeText,
     total: number,
@@ -197,10 +202,13 @@ export const bulkGrants = z.object({
   }),
 });
 
+const flows = { sold: number, given: number, spent: number, expired: number, taken_back: number };
+
 export const overview = z.object({
   from: text,
   to: text,
-  credits: z.object({ sold: number, given: number, spent: number, expired: number, taken_back: number }),
+  credits: z.object(flows),
+  kinds: z.array(unit.extend(flows)),
   sign_ups: number,
   active_accounts: number,
   conversion_rate: maybeNumber,

@@ -19,6 +19,7 @@ export const saveCreditSettings = settingsForm(
     signup_credits: field.creditsOrZero,
     low_balance_level: field.creditsOrZero,
     expiry_warning_days: field.whole(1, 90),
+    gifts_enabled: field.checkbox,
   }),
 );
 

@@ -1,7 +1,7 @@
 import 'server-only';
 import { z } from 'zod';
 import { clientAddress, visitorId } from '@/lib/address';
-import type { Caller } from '@/lib/http/caller';
+import type { Caller, UncheckedKey } from '@/lib/http/caller';
 import { Refusal } from '@/lib/http/refusal';
 import { log } from '@/lib/log';
 import { entitlements, type Entitlements } from '@/lib/pricing/schemas';
@@ -37,7 +37,7 @@ export interface MeterContext {
 
 export interface MeteredRequest<Result = unknown> {
   /** Null for a visitor, who draws on the operation's visitor quota. */
-  caller: Caller | null;
+  caller: Caller | UncheckedKey | null;
   headers: Headers;
   operation: string;
   usage: Quantities;
@@ -48,6 +48,8 @@ export interface MeteredRequest<Result = unknown> {
 /** A hold, or a visitor's free use. Closing one never throws: the work is done, and its result must get out. */
 interface Reservation extends Closers {
   holdId: string | null;
+  userId: string | null;
+  accountId: string | null;
   entitlements: Entitlements;
   opened: Charge;
 }
@@ -76,8 +78,8 @@ export async function meter<Result>(
   let result: Result;
   try {
     result = await work({
-      userId: request.caller?.userId ?? null,
-      accountId: request.caller?.accountId ?? null,
+      userId: reservation.userId,
+      accountId: reservation.accountId,
       entitlements: reservation.entitlements,
       report(usage) {
         state.usage = usage;
@@ -106,30 +108,54 @@ function isRedirect(error: unknown): boolean {
 
 const admission = z.object({ entitlements, rate_limit: rateLimit.optional() });
 
-async function holdCredits(
+const held = admission.extend({ hold_id: z.string(), amount: z.number(), available: z.number() });
+const heldWithKey = held.extend({ user_id: z.string(), account_id: z.string() });
+
+async function openHold(
   { operation, usage, idempotencyKey, replay }: MeteredRequest,
-  caller: Caller,
-): Promise<Reservation | z.output<typeof storedAnswer>> {
+  caller: Caller | UncheckedKey,
+): Promise<z.output<typeof heldWithKey | typeof storedAnswer>> {
+  const request = {
+    p_operation: operation,
+    p_usage: usage,
+    p_idempotency_key: idempotencyKey,
+    p_fingerprint: replay?.fingerprint,
+  };
+  if ('p_hash' in caller)
+    return call(
+      serviceClient(),
+      'hold_with_api_key',
+      { ...request, ...caller },
+      heldWithKey.or(storedAnswer),
+    );
+
   const hold = await call(
     serviceClient(),
     'hold_operation',
     {
+      ...request,
       p_account_id: caller.accountId,
-      p_operation: operation,
-      p_usage: usage,
-      p_idempotency_key: idempotencyKey,
       p_user_id: caller.userId,
       p_api_key_id: caller.apiKeyId,
       p_session_id: caller.sessionId,
       p_runs_work: true,
-      p_fingerprint: replay?.fingerprint,
     },
-    admission.extend({ hold_id: z.string(), amount: z.number(), available: z.number() }).or(storedAnswer),
+    held.or(storedAnswer),
   );
+  return { ...hold, user_id: caller.userId, account_id: caller.accountId };
+}
+
+async function holdCredits(
+  request: MeteredRequest,
+  caller: Caller | UncheckedKey,
+): Promise<Reservation | z.output<typeof storedAnswer>> {
+  const hold = await openHold(request, caller);
   if ('answer' in hold) return hold;
   return {
     ...closers(hold.hold_id),
     holdId: hold.hold_id,
+    userId: hold.user_id,
+    accountId: hold.account_id,
     entitlements: hold.entitlements,
     opened: { held: hold.amount, remaining: hold.available, rateLimit: hold.rate_limit },
   };
@@ -146,6 +172,8 @@ async function takeVisitorUse({ operation, usage, headers }: MeteredRequest): Pr
   );
   return {
     holdId: null,
+    userId: null,
+    accountId: null,
     entitlements: use.entitlements,
     opened: { rateLimit: use.rate_limit },
     settle: () => Promise.resolve({ charged: 0 }),

@@ -4,6 +4,7 @@ import type { Caller } from '@/lib/http/caller';
 import { page } from '@/lib/http/schemas';
 import { call, type Args } from '@/lib/supabase/call';
 import {
+  balance,
   history,
   usage,
   type Entry,
@@ -70,8 +71,10 @@ const csvColumns = [
 
 /** Postgres writes each page as one text: rows make so much garbage that a long export swells the heap. */
 export async function* historyCsv(reader: Reader, filters: HistoryFilters): AsyncGenerator<string> {
-  let head = CSV_START + toCsv([csvColumns]);
-  const format = { p_columns: csvColumns, p_csv: true };
+  const { kinds } = await call(reader.db, 'get_credit_balance', { p_account_id: reader.accountId }, balance);
+  const columns = kinds.length > 0 ? [...csvColumns, 'kinds'] : csvColumns;
+  let head = CSV_START + toCsv([columns]);
+  const format = { p_columns: columns, p_csv: true };
   for await (const lines of eachPage(reader, filters, page(z.string()), format)) {
     yield head + lines.join('');
     head = '';

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import * as field from '@/lib/http/fields';
 import { page, timestamp } from '@/lib/http/schemas';
-import { quantities } from '@/lib/pricing/schemas';
+import { kind, quantities, unit } from '@/lib/pricing/schemas';
 import { entryTypeNames, type EntryType } from './entry-types';
 
 const entryType = z.enum(Object.keys(entryTypeNames) as EntryType[]);
@@ -23,13 +23,18 @@ export const balance = z.object({
     .array(
       z.object({
         source: z.string(),
+        kind: z.string().optional().describe('Missing for general credits.'),
         is_paid: z.boolean(),
         remaining: z.number(),
         expires_at: timestamp.nullable(),
       }),
     )
     .describe('The available credits, in the order in which they will be spent.'),
+  kinds: z
+    .array(kind.extend({ balance: z.number(), available: z.number(), held: z.number(), debt: z.number() }))
+    .describe('The part of the totals above that is of each kind that the account has had.'),
 });
+export type Balance = z.output<typeof balance>;
 
 export type Quantities = z.output<typeof quantities>;
 
@@ -39,6 +44,10 @@ const entry = z.object({
   type: entryType,
   amount: z.number().describe('Negative when credits left the account.'),
   balance_after: z.number(),
+  kinds: z
+    .array(unit.extend({ amount: z.number() }))
+    .optional()
+    .describe('The part of the amount that was of each kind, if any was.'),
   description: z.string().nullable(),
   operation: z.string().nullable(),
   usage: quantities.nullable(),
@@ -65,7 +74,9 @@ export const historyFilters = z.object({
   from: field.optional(field.day).describe('The first day, in the time zone.'),
   to: field.optional(field.day).describe('The last day, in the time zone.'),
   time_zone: field.optional(field.text(60)).describe('By default your own, or UTC for an API key.'),
-  search: field.optional(field.text(200)),
+  search: field
+    .optional(field.text(200))
+    .describe('Reads 20,000 entries at a time, so even an empty page can have a next_cursor.'),
   user_id: field.optional(field.id),
   api_key_id: field.optional(field.id),
 });

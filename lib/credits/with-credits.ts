@@ -1,7 +1,7 @@
 import 'server-only';
 import type { z } from 'zod';
 import { actionHandler, type Action } from '@/lib/http/action';
-import { identify, type Caller, type Credentials } from '@/lib/http/caller';
+import { identify, uncheckedKey, type Caller, type Credentials } from '@/lib/http/caller';
 import { checkShape, parseInput } from '@/lib/http/input';
 import { Refusal } from '@/lib/http/refusal';
 import {
@@ -16,7 +16,7 @@ import {
   type RouteSpec,
 } from '@/lib/http/route';
 import { customerKey } from './keys';
-import { meter, type Charge, type MeterContext } from './meter';
+import { meter, type Charge, type MeterContext, type MeteredRequest } from './meter';
 import { replayOf, responses, values, type Replay } from './replay';
 import type { Quantities } from './schemas';
 
@@ -45,12 +45,20 @@ export function withCredits<Input extends z.ZodType>(
   work: Work<Input, { request: Request }, unknown>,
 ): RouteHandler {
   return handler(async (request, routeContext) => {
-    const caller = await spender(options, { ...credentialsOf(request), checkOrigin: true });
-    const { fields, ...retry } = await readPaidRequest(request, routeContext, options);
-    const input = parseInput(options.input, fields);
+    const credentials = { ...credentialsOf(request), checkOrigin: true };
+    // The hold checks an API key, which saves a call. An upload is not worth reading before that check.
+    const key = options.uploadBytes ? undefined : uncheckedKey(credentials);
+    const caller = key ?? (await spender(options, credentials));
+    const { input, ...priced } = await readPriced(request, routeContext, options).catch(
+      async (error: unknown) => {
+        // A wrong key is told only that it is wrong.
+        if (key) await spender(options, credentials);
+        throw error;
+      },
+    );
 
     const { result, charge } = await meter(
-      { caller, headers: request.headers, ...retry, ...(await whatFor(options, input)) },
+      { caller, headers: request.headers, ...priced },
       async (context) => toResponse(await work({ ...context, input, request })),
       ({ status }) => status >= 500 || status === 408 || status === 429,
     );
@@ -98,6 +106,16 @@ export async function readPaidRequest(
     fields,
   ]);
   return { fields, idempotencyKey, replay };
+}
+
+async function readPriced<Input extends z.ZodType>(
+  request: Request,
+  context: RouteContext,
+  options: CreditOptions<Input> & Pick<RouteSpec, 'uploadBytes'>,
+): Promise<Omit<MeteredRequest<Response>, 'caller' | 'headers'> & { input: z.output<Input> }> {
+  const { fields, ...retry } = await readPaidRequest(request, context, options);
+  const input = parseInput(options.input, fields);
+  return { input, ...retry, ...(await whatFor(options, input)) };
 }
 
 function specOf<Input extends z.ZodType>({ operation, ...options }: CreditOptions<Input>): RouteSpec {

@@ -22,7 +22,7 @@ function sentenceOf({ type, data }: Event): string {
     case 'order.reversed':
       return `${money(data.amount_refunded)} refunded and ${money(data.amount_disputed)} charged back on ${String(data.name)}: ${who}`;
     case 'credits.granted':
-      return `${formatCredits(Number(data.amount))} granted (${String(data.source)}): ${who}`;
+      return `${formatCredits(Number(data.amount))} granted (${[data.source, data.kind].filter(Boolean).map(String).join(', ')}): ${who}`;
     case 'balance.low':
       return `Down to ${formatCredits(Number(data.balance))}: ${who}`;
     case 'balance.empty':

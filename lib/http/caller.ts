@@ -71,20 +71,37 @@ export async function authorize<Level extends Access>(
   return caller as CallerFor<Level>;
 }
 
+function wantedAccount(accountId: unknown): string | undefined {
+  const wanted = id.optional().safeParse(accountId || undefined);
+  if (!wanted.success) throw Refusal.field('account_id', 'That is not a valid account id.');
+  return wanted.data?.toLowerCase();
+}
+
+/** An API key that nothing has checked yet, as hold_with_api_key takes it. */
+export interface UncheckedKey {
+  p_hash: string;
+  p_address: ReturnType<typeof clientAddress>;
+  p_account_id?: string;
+}
+
+export function uncheckedKey({ headers, accountId }: Credentials): UncheckedKey | undefined {
+  const token = bearerToken(headers);
+  if (!token?.startsWith('tb_')) return undefined;
+  return { p_hash: sha256(token), p_address: clientAddress(headers), p_account_id: wantedAccount(accountId) };
+}
+
 /** Null if the request carries no credentials. Ones that are wrong are refused. */
 export async function identify(
   access: Access,
   { headers, accountId, checkOrigin, verifiedInSql }: Credentials,
 ): Promise<Caller | null> {
-  const wanted = id.optional().safeParse(accountId || undefined);
-  if (!wanted.success) throw Refusal.field('account_id', 'That is not a valid account id.');
-
+  const wanted = wantedAccount(accountId);
   const token = bearerToken(headers);
   if (!token && headers.has('authorization'))
     throw new Refusal('unauthenticated', 'Send "Authorization: Bearer <token>".');
   if (token?.startsWith('tbs_'))
     throw new Refusal('unauthenticated', 'A server key opens only /api/v1/server.');
-  if (token?.startsWith('tb_')) return identifyKey(token, access, headers, wanted.data);
+  if (token?.startsWith('tb_')) return identifyKey(token, access, headers, wanted);
 
   if (!token && isFromListedSite(headers)) return null;
 
@@ -99,7 +116,7 @@ export async function identify(
       'The login cookie is accepted for changes only from this site. Use a bearer token.',
     );
   }
-  return { db, ...login, accountId: wanted.data?.toLowerCase() ?? login.userId, apiKeyId: null };
+  return { db, ...login, accountId: wanted ?? login.userId, apiKeyId: null };
 }
 
 /** The busy paths, where the token's signature will do. The rest ask Auth, which knows who has signed out. */
@@ -164,7 +181,7 @@ async function identifyKey(
     },
     keyAnswer,
   );
-  if (accountId && accountId.toLowerCase() !== key.account_id)
+  if (accountId && accountId !== key.account_id)
     throw new Refusal('forbidden', 'This API key belongs to another account.');
   return {
     db: keyClient(service, key.account_id),

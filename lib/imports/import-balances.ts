@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { catalogue } from '@/lib/pricing/schemas';
 import { call } from '@/lib/supabase/call';
 import type { Db } from '@/lib/supabase/clients';
 import { openBalances, type Balance, type Conventions, type Problem } from './read-balances';
@@ -43,7 +44,8 @@ export async function previewImport(
   conventions: Conventions,
   onProgress?: (checked: number, total: number) => void,
 ): Promise<Preview> {
-  const file = await openBalances(bytes, conventions);
+  const { kinds } = await call(db, 'get_catalogue', {}, catalogue.pick({ kinds: true }));
+  const file = await openBalances(bytes, conventions, kinds);
   const preview: Preview = {
     rows: file.rowCount,
     notices: file.notices,

@@ -1,7 +1,17 @@
+import type { Unit } from '@/lib/credits/kinds';
 import type { DecimalMark } from '@/lib/format/read-number';
 import { Refusal } from '@/lib/http/refusal';
 import { decode } from './decode';
-import { BadCell, isPerson, readAmount, readCredits, readExpiry, readNote, readPerson } from './read-cells';
+import {
+  BadCell,
+  isPerson,
+  readAmount,
+  readCredits,
+  readExpiry,
+  readKind,
+  readNote,
+  readPerson,
+} from './read-cells';
 import { readDate, type DateOrder } from './read-date';
 import { findTable, readRows, splitLine, type Column, type Row, type Table } from './table';
 
@@ -19,6 +29,8 @@ export interface Balance {
   user_id: string | null;
   /** Digits, so that nothing is rounded on the way to Postgres. */
   credits: string;
+  /** A kind's key. Missing for general credits. */
+  kind?: string;
   expires_at: string | null;
   note: string | null;
 }
@@ -35,9 +47,13 @@ export interface BalanceFile {
   rows(): AsyncGenerator<Balance | Problem>;
 }
 
-export async function openBalances(bytes: Uint8Array, given: Conventions = {}): Promise<BalanceFile> {
+export async function openBalances(
+  bytes: Uint8Array,
+  given: Conventions = {},
+  kinds: Unit[] = [],
+): Promise<BalanceFile> {
   const text = decode(bytes);
-  const table = findTable(text);
+  const table = findTable(text, kinds.length > 0);
   const { rowCount, marks, orders } = await survey(table);
   // The point is the usual mark where commas separate the cells, unless the file itself shows a decimal comma.
   const isPointLikely = table.delimiter === ',' && !marks.has(',');
@@ -45,6 +61,7 @@ export async function openBalances(bytes: Uint8Array, given: Conventions = {}): 
     decimal: given.decimal ?? only(marks),
     dates: given.dates ?? only(orders),
     isPointLikely,
+    kinds,
   };
 
   const unused = table.header.filter((name, index) => name && !Object.values(table.columns).includes(index));
@@ -107,7 +124,7 @@ async function survey(
 function readBalance(
   table: Table,
   row: Row,
-  { decimal, dates, isPointLikely }: Conventions & { isPointLikely: boolean },
+  { decimal, dates, isPointLikely, kinds }: Conventions & { isPointLikely: boolean; kinds: Unit[] },
 ): Balance {
   checkShape(table, row);
   checkQuotes(table, row);
@@ -115,6 +132,7 @@ function readBalance(
     line: row.line,
     ...readPerson([cell(table, row, 'email'), cell(table, row, 'user_id')].filter(Boolean)),
     credits: readCredits(cell(table, row, 'credits'), decimal, isPointLikely),
+    ...readKind(cell(table, row, 'kind'), kinds),
     expires_at: readExpiry(cell(table, row, 'expiry'), dates),
     note: readNote(cell(table, row, 'note')),
   };

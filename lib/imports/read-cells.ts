@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import type { Unit } from '@/lib/credits/kinds';
 import { foldFullWidth, MAX_NUMBER_LENGTH, readWithMark, type DecimalMark } from '@/lib/format/read-number';
 import { readDate, type DateOrder } from './read-date';
 
@@ -100,4 +101,17 @@ export function readExpiry(text: string, order: DateOrder | undefined): string |
     );
   if (!expiry) throw new BadCell(`${quote(text)} is not a date. Write it as YYYY-MM-DD, or leave it empty.`);
   return expiry;
+}
+
+/** A kind by its key, or by its name if only one has it. An empty cell, or "general", is general credits. */
+export function readKind(text: string, kinds: Unit[]): { kind?: string } {
+  const wanted = text.normalize('NFKC').toLowerCase();
+  const named = kinds.filter(({ name }) => name.normalize('NFKC').toLowerCase() === wanted);
+  const kind = kinds.find(({ key }) => key === wanted) ?? (named.length === 1 ? named[0] : undefined);
+  if (kind) return { kind: kind.key };
+  if (wanted === '' || wanted === 'general') return {};
+  const keys = kinds.map(({ key }) => key).join(', ');
+  throw new BadCell(
+    `“${text.slice(0, 40)}” is not a kind of credits. ${keys ? `Use one of ${keys}, or leave it empty.` : 'Define it in the console first.'}`,
+  );
 }

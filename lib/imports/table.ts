@@ -9,6 +9,7 @@ const headings = {
   email: /^(user|customer|account)?e?mail(address)?$/,
   user_id: /^((user|account)(uu)?id|uu?id|user|emailoruserid|emailorid)$/,
   credits: /^((opening|remaining)?credits?(balance|amount)?|(opening)?balance|amount)$/,
+  kind: /^(creditkind|kindofcredits?)$/,
   expiry: /^(credits?)?(expir|valid(until|to|through))/,
   note: /^(notes?|description|comments?|memo)$/,
 };
@@ -46,12 +47,14 @@ function clean(cell: string): string {
   return cell.replace(/^[\s\u200b]+/, '').replace(/(?<![\s\u200b])[\s\u200b]+$/, '');
 }
 
-function columnOf(heading: string): Column | undefined {
+function columnOf(heading: string, hasKinds: boolean): Column | undefined {
   if (heading.length > 200) return undefined;
   const plain = heading
     .normalize('NFKC')
     .toLowerCase()
     .replace(/\(.*?\)|[^a-z]/g, '');
+  // In a store with no kinds, a bare "kind" is one of the old system's columns.
+  if (plain === 'kind' && hasKinds) return 'kind';
   return (Object.keys(headings) as Column[]).find((column) => headings[column].test(plain));
 }
 
@@ -70,13 +73,13 @@ function beginning(text: Text): string {
 }
 
 /** Finds the header, below any title, and with it the delimiter. */
-export function findTable(text: Text): Table {
+export function findTable(text: Text, hasKinds = false): Table {
   let headerLine = 0;
   for (const { 0: line, index: start } of beginning(text).matchAll(/[^\r\n]*(?:\r*\n|\r|$)/g)) {
     if (++headerLine > 100) break;
     for (const delimiter of [',', ';', '\t', '|']) {
       const header = splitLine(line, delimiter);
-      const found = header.map(columnOf);
+      const found = header.map((heading) => columnOf(heading, hasKinds));
       if (!found.includes('credits')) continue;
       if (!found.includes('email') && !found.includes('user_id')) {
         // A bare "id" is the old system's, unless nothing else names the person.

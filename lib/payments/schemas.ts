@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { timestamp } from '@/lib/http/schemas';
-import { planPrice } from '@/lib/pricing/schemas';
+import { planPrice, unit } from '@/lib/pricing/schemas';
 
 export const order = z.object({
   id: z.string(),
@@ -9,6 +9,7 @@ export const order = z.object({
   status: z.enum(['open', 'pending', 'paid', 'failed', 'cancelled']),
   name: z.string(),
   credits: z.number(),
+  unit: unit.nullish().describe('Their kind, unless they are general.'),
   price: z.number().describe('This and the other amounts are in minor units.'),
   currency: z.string(),
   amount_paid: z.number(),

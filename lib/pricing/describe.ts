@@ -71,3 +71,12 @@ export function describePlan(plan: Plan, operations: Operation[]): string[] {
     ...plan.features,
   ].filter((line) => typeof line === 'string');
 }
+
+/** The names of the operations on offer, by key. */
+export function operationNames(
+  operations: { key: string; name: string; archived?: boolean }[],
+): Record<string, string> {
+  return Object.fromEntries(
+    operations.filter(({ archived }) => !archived).map(({ key, name }) => [key, name]),
+  );
+}

@@ -7,7 +7,7 @@ import { getCatalogue } from './queries';
 import { catalogue, estimate, estimateInput } from './schemas';
 
 const packs = catalogue.pick({ currency: true, packs: true, custom_amount: true });
-const prices = catalogue.pick({ operations: true });
+const prices = catalogue.pick({ operations: true, kinds: true });
 const plans = catalogue.pick({ plans: true, milestones: true });
 
 export const listPacks = endpoint({

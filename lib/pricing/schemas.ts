@@ -8,6 +8,20 @@ export const quantities = z
   .record(z.string().max(100), z.number())
   .describe('Quantities by meter, such as {"seconds": 30}.');
 
+export const unit = z.object({
+  key: z.string(),
+  name: z.string(),
+  credits_per_unit: z
+    .number()
+    .describe('Amounts are in credits. Divide by this to show one in the kind’s unit.'),
+});
+
+export const kind = unit.extend({ operations: z.array(z.string()).describe('What these credits pay for.') });
+export type Kind = z.output<typeof kind>;
+
+/** The key of a kind in a form or a request. */
+export const kindKey = field.optional(field.text(40)).describe('A kind’s key. Without it, general credits.');
+
 /** The shape of a rule. Postgres decides whether one is valid, and what it comes to. */
 export const priceRule = z.object({
   base: z.number().optional(),
@@ -42,6 +56,7 @@ export const operation = z.object({
   required_entitlement: z.string().nullable(),
   visitor_quota: z.number(),
   typical_usage: quantities.nullable().describe('What a pack’s `buys` counts as one use.'),
+  takes_general: z.boolean().describe('False if only the kinds that list it pay for it.'),
 });
 export type Operation = z.output<typeof operation>;
 
@@ -50,6 +65,7 @@ export const packBasics = z.object({
   name: z.string(),
   credits: z.number(),
   bonus_credits: z.number(),
+  kind: z.string().nullable().describe('Null for general credits.'),
   price: z.number().describe('In minor units.'),
   badge: z.string().nullable(),
   features: z.array(z.string()),
@@ -58,9 +74,10 @@ export const packBasics = z.object({
 
 const pack = packBasics.extend({
   total_credits: z.number(),
+  unit: unit.nullable(),
   currency: z.string(),
   unit_price: z.number().describe('Minor units for one credit.'),
-  saving_percent: z.number().describe('Against the smallest pack.'),
+  saving_percent: z.number().describe('Against the smallest pack of its kind.'),
   buys: z.array(z.object({ operation: z.string(), name: z.string(), count: z.number() })),
 });
 export type Pack = z.output<typeof pack>;
@@ -122,6 +139,7 @@ export const catalogue = z.object({
     .nullable(),
   packs: z.array(pack),
   operations: z.array(operation),
+  kinds: z.array(kind),
   plans: z.array(plan),
   milestones: z.array(milestone),
 });
@@ -149,7 +167,12 @@ export const estimate = z.object({
       quantity: z.number().optional(),
     }),
   ),
-  available: z.number().optional().describe('This and the next two are there when the caller is known.'),
+  kinds: z.array(unit).optional().describe('The kinds that pay for it. Missing if only general credits do.'),
+  takes_general: z.boolean().optional(),
+  available: z
+    .number()
+    .optional()
+    .describe('What could pay for it. This and the next two are there when the caller is known.'),
   can_afford: z.boolean().optional(),
   shortfall: z.number().optional(),
 });

@@ -17,6 +17,7 @@ export const createGrant = serverRoute(
         p_account_id: input.account_id,
         p_amount: input.amount,
         p_source: input.source,
+        p_kind: input.kind,
         p_idempotency_key: input.idempotency_key,
         p_expires_at: input.expires_at,
         p_description: input.description,

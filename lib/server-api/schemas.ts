@@ -86,6 +86,7 @@ export const grantInput = z.strictObject({
     .enum(['purchase', 'bonus', 'promo', 'adjustment'])
     .describe('Only a purchase makes paid credits.'),
   idempotency_key: idempotencyKey,
+  kind: z.string().max(40).nullish().describe('A kind’s key. Without it, general credits.'),
   expires_at: field.instant.nullish(),
   description,
   metadata,

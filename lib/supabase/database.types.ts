@@ -22,14 +22,14 @@ export type Database = {
                   ]
                 },"credit_balances": {
                   Row: {
-                    "account_id": string,"allowance_grants": (number)[] | null,"balance": number,"debt": number,"first_grant_id": number | null,"held": number,"is_open": boolean,"last_entry_at": string | null,"lifetime_expired": number,"lifetime_granted": number,"lifetime_purchased": number,"lifetime_received": number,"low_balance_level": number,"next_due_at": string,"terms_revision": number,"top_up_level": number | null,"unrolled_from": number | null
+                    "account_id": string,"allowance_grants": (number)[] | null,"balance": number,"debt": number,"first_grant_id": number | null,"held": number,"is_open": boolean,"kind_balances": Json | null,"last_entry_at": string | null,"lifetime_expired": number,"lifetime_granted": number,"lifetime_purchased": number,"lifetime_received": number,"low_balance_level": number,"next_due_at": string,"terms_revision": number,"top_up_level": number | null,"unrolled_from": number | null
                   }
                   ComputedFields: never
                   Insert: {
-                    "account_id": string,"allowance_grants"?: (number)[] | null,"balance"?: number,"debt"?: number,"first_grant_id"?: number | null,"held"?: number,"is_open"?: boolean,"last_entry_at"?: string | null,"lifetime_expired"?: number,"lifetime_granted"?: number,"lifetime_purchased"?: number,"lifetime_received"?: number,"low_balance_level"?: number,"next_due_at"?: string,"terms_revision"?: number,"top_up_level"?: number | null,"unrolled_from"?: number | null
+                    "account_id": string,"allowance_grants"?: (number)[] | null,"balance"?: number,"debt"?: number,"first_grant_id"?: number | null,"held"?: number,"is_open"?: boolean,"kind_balances"?: Json | null,"last_entry_at"?: string | null,"lifetime_expired"?: number,"lifetime_granted"?: number,"lifetime_purchased"?: number,"lifetime_received"?: number,"low_balance_level"?: number,"next_due_at"?: string,"terms_revision"?: number,"top_up_level"?: number | null,"unrolled_from"?: number | null
                   }
                   Update: {
-                    "account_id"?: string,"allowance_grants"?: (number)[] | null,"balance"?: number,"debt"?: number,"first_grant_id"?: number | null,"held"?: number,"is_open"?: boolean,"last_entry_at"?: string | null,"lifetime_expired"?: number,"lifetime_granted"?: number,"lifetime_purchased"?: number,"lifetime_received"?: number,"low_balance_level"?: number,"next_due_at"?: string,"terms_revision"?: number,"top_up_level"?: number | null,"unrolled_from"?: number | null
+                    "account_id"?: string,"allowance_grants"?: (number)[] | null,"balance"?: number,"debt"?: number,"first_grant_id"?: number | null,"held"?: number,"is_open"?: boolean,"kind_balances"?: Json | null,"last_entry_at"?: string | null,"lifetime_expired"?: number,"lifetime_granted"?: number,"lifetime_purchased"?: number,"lifetime_received"?: number,"low_balance_level"?: number,"next_due_at"?: string,"terms_revision"?: number,"top_up_level"?: number | null,"unrolled_from"?: number | null
                   }
                   Relationships: [
                     {
@@ -42,14 +42,14 @@ isOneToOne: true
                   ]
                 },"credit_grants": {
                   Row: {
-                    "account_id": string,"amount": number,"created_at": string,"currency": string | null,"expired": number,"expires_at": string | null,"has_credits": boolean,"id": number,"is_paid": boolean,"lapsed": number,"order_id": string | null,"remaining": number,"source": Database["public"]['Enums']["grant_source"],"unit_value": number
+                    "account_id": string,"amount": number,"created_at": string,"currency": string | null,"expired": number,"expires_at": string | null,"has_credits": boolean,"id": number,"is_paid": boolean,"kind": string | null,"lapsed": number,"order_id": string | null,"remaining": number,"source": Database["public"]['Enums']["grant_source"],"unit_value": number
                   }
                   ComputedFields: never
                   Insert: {
-                    "account_id": string,"amount": number,"created_at": string,"currency"?: string | null,"expired"?: number,"expires_at"?: string | null,"has_credits"?: boolean,"id"?: never,"is_paid": boolean,"lapsed"?: number,"order_id"?: string | null,"remaining": number,"source": Database["public"]['Enums']["grant_source"],"unit_value"?: number
+                    "account_id": string,"amount": number,"created_at": string,"currency"?: string | null,"expired"?: number,"expires_at"?: string | null,"has_credits"?: boolean,"id"?: never,"is_paid": boolean,"kind"?: string | null,"lapsed"?: number,"order_id"?: string | null,"remaining": number,"source": Database["public"]['Enums']["grant_source"],"unit_value"?: number
                   }
                   Update: {
-                    "account_id"?: string,"amount"?: number,"created_at"?: string,"currency"?: string | null,"expired"?: number,"expires_at"?: string | null,"has_credits"?: boolean,"id"?: never,"is_paid"?: boolean,"lapsed"?: number,"order_id"?: string | null,"remaining"?: number,"source"?: Database["public"]['Enums']["grant_source"],"unit_value"?: number
+                    "account_id"?: string,"amount"?: number,"created_at"?: string,"currency"?: string | null,"expired"?: number,"expires_at"?: string | null,"has_credits"?: boolean,"id"?: never,"is_paid"?: boolean,"kind"?: string | null,"lapsed"?: number,"order_id"?: string | null,"remaining"?: number,"source"?: Database["public"]['Enums']["grant_source"],"unit_value"?: number
                   }
                   Relationships: [
                     {
@@ -58,6 +58,12 @@ isOneToOne: true
 isOneToOne: false
       referencedRelation: "accounts"
       referencedColumns: ["id"]
+    },{
+      foreignKeyName: "credit_grants_kind_fkey"
+      columns: ["kind"]
+isOneToOne: false
+      referencedRelation: "credit_kinds"
+      referencedColumns: ["key"]
     },{
       foreignKeyName: "credit_grants_order_id_fkey"
       columns: ["order_id"]
@@ -85,6 +91,20 @@ isOneToOne: false
       referencedRelation: "accounts"
       referencedColumns: ["id"]
     }
+                  ]
+                },"credit_kinds": {
+                  Row: {
+                    "credits_per_unit": number,"id": string,"key": string,"name": string,"operations": (string)[]
+                  }
+                  ComputedFields: never
+                  Insert: {
+                    "credits_per_unit"?: number,"id"?: string,"key": string,"name": string,"operations"?: (string)[]
+                  }
+                  Update: {
+                    "credits_per_unit"?: number,"id"?: string,"key"?: string,"name"?: string,"operations"?: (string)[]
+                  }
+                  Relationships: [
+                    
                   ]
                 },"credit_ledger": {
                   Row: {
@@ -182,28 +202,28 @@ isOneToOne: false
                   ]
                 },"operations": {
                   Row: {
-                    "archived": boolean,"description": string,"hold_seconds": number,"id": string,"key": string,"name": string,"price": NonNullable<Json>,"required_entitlement": string | null,"typical_usage": Json | null,"visitor_quota": number
+                    "archived": boolean,"description": string,"hold_seconds": number,"id": string,"key": string,"name": string,"price": NonNullable<Json>,"required_entitlement": string | null,"takes_general": boolean,"typical_usage": Json | null,"visitor_quota": number
                   }
                   ComputedFields: never
                   Insert: {
-                    "archived"?: boolean,"description"?: string,"hold_seconds"?: number,"id"?: string,"key": string,"name": string,"price"?: NonNullable<Json>,"required_entitlement"?: string | null,"typical_usage"?: Json | null,"visitor_quota"?: number
+                    "archived"?: boolean,"description"?: string,"hold_seconds"?: number,"id"?: string,"key": string,"name": string,"price"?: NonNullable<Json>,"required_entitlement"?: string | null,"takes_general"?: boolean,"typical_usage"?: Json | null,"visitor_quota"?: number
                   }
                   Update: {
-                    "archived"?: boolean,"description"?: string,"hold_seconds"?: number,"id"?: string,"key"?: string,"name"?: string,"price"?: NonNullable<Json>,"required_entitlement"?: string | null,"typical_usage"?: Json | null,"visitor_quota"?: number
+                    "archived"?: boolean,"description"?: string,"hold_seconds"?: number,"id"?: string,"key"?: string,"name"?: string,"price"?: NonNullable<Json>,"required_entitlement"?: string | null,"takes_general"?: boolean,"typical_usage"?: Json | null,"visitor_quota"?: number
                   }
                   Relationships: [
                     
                   ]
                 },"orders": {
                   Row: {
-                    "account_id": string,"amount_disputed": number,"amount_paid": number,"amount_refunded": number,"checked_at": string | null,"checkout_id": string | null,"created_at": string,"credits": number,"currency": string,"dispute_status": string | null,"entitlements": NonNullable<Json>,"id": string,"invoice_id": string | null,"kind": Database["public"]['Enums']["order_kind"],"name": string,"pack_id": string | null,"paid_at": string | null,"payment_id": string | null,"payment_ticket": number,"period_end": string | null,"period_start": string | null,"plan_id": string | null,"price": number,"provider": string,"receipt_url": string | null,"reversals": NonNullable<Json>,"reversed_share": number,"status": Database["public"]['Enums']["order_status"],"subscription_id": string | null,"sync_ticket": number,"tax": number,"user_id": string | null
+                    "account_id": string,"amount_disputed": number,"amount_paid": number,"amount_refunded": number,"checked_at": string | null,"checkout_id": string | null,"created_at": string,"credit_kind": string | null,"credits": number,"currency": string,"dispute_status": string | null,"entitlements": NonNullable<Json>,"id": string,"invoice_id": string | null,"kind": Database["public"]['Enums']["order_kind"],"name": string,"pack_id": string | null,"paid_at": string | null,"payment_id": string | null,"payment_ticket": number,"period_end": string | null,"period_start": string | null,"plan_id": string | null,"price": number,"provider": string,"receipt_url": string | null,"reversals": NonNullable<Json>,"reversed_share": number,"status": Database["public"]['Enums']["order_status"],"subscription_id": string | null,"sync_ticket": number,"tax": number,"user_id": string | null
                   }
                   ComputedFields: never
                   Insert: {
-                    "account_id": string,"amount_disputed"?: number,"amount_paid"?: number,"amount_refunded"?: number,"checked_at"?: string | null,"checkout_id"?: string | null,"created_at"?: string,"credits"?: number,"currency": string,"dispute_status"?: string | null,"entitlements"?: NonNullable<Json>,"id"?: string,"invoice_id"?: string | null,"kind": Database["public"]['Enums']["order_kind"],"name": string,"pack_id"?: string | null,"paid_at"?: string | null,"payment_id"?: string | null,"payment_ticket"?: number,"period_end"?: string | null,"period_start"?: string | null,"plan_id"?: string | null,"price": number,"provider"?: string,"receipt_url"?: string | null,"reversals"?: NonNullable<Json>,"reversed_share"?: number,"status"?: Database["public"]['Enums']["order_status"],"subscription_id"?: string | null,"sync_ticket"?: number,"tax"?: number,"user_id"?: string | null
+                    "account_id": string,"amount_disputed"?: number,"amount_paid"?: number,"amount_refunded"?: number,"checked_at"?: string | null,"checkout_id"?: string | null,"created_at"?: string,"credit_kind"?: string | null,"credits"?: number,"currency": string,"dispute_status"?: string | null,"entitlements"?: NonNullable<Json>,"id"?: string,"invoice_id"?: string | null,"kind": Database["public"]['Enums']["order_kind"],"name": string,"pack_id"?: string | null,"paid_at"?: string | null,"payment_id"?: string | null,"payment_ticket"?: number,"period_end"?: string | null,"period_start"?: string | null,"plan_id"?: string | null,"price": number,"provider"?: string,"receipt_url"?: string | null,"reversals"?: NonNullable<Json>,"reversed_share"?: number,"status"?: Database["public"]['Enums']["order_status"],"subscription_id"?: string | null,"sync_ticket"?: number,"tax"?: number,"user_id"?: string | null
                   }
                   Update: {
-                    "account_id"?: string,"amount_disputed"?: number,"amount_paid"?: number,"amount_refunded"?: number,"checked_at"?: string | null,"checkout_id"?: string | null,"created_at"?: string,"credits"?: number,"currency"?: string,"dispute_status"?: string | null,"entitlements"?: NonNullable<Json>,"id"?: string,"invoice_id"?: string | null,"kind"?: Database["public"]['Enums']["order_kind"],"name"?: string,"pack_id"?: string | null,"paid_at"?: string | null,"payment_id"?: string | null,"payment_ticket"?: number,"period_end"?: string | null,"period_start"?: string | null,"plan_id"?: string | null,"price"?: number,"provider"?: string,"receipt_url"?: string | null,"reversals"?: NonNullable<Json>,"reversed_share"?: number,"status"?: Database["public"]['Enums']["order_status"],"subscription_id"?: string | null,"sync_ticket"?: number,"tax"?: number,"user_id"?: string | null
+                    "account_id"?: string,"amount_disputed"?: number,"amount_paid"?: number,"amount_refunded"?: number,"checked_at"?: string | null,"checkout_id"?: string | null,"created_at"?: string,"credit_kind"?: string | null,"credits"?: number,"currency"?: string,"dispute_status"?: string | null,"entitlements"?: NonNullable<Json>,"id"?: string,"invoice_id"?: string | null,"kind"?: Database["public"]['Enums']["order_kind"],"name"?: string,"pack_id"?: string | null,"paid_at"?: string | null,"payment_id"?: string | null,"payment_ticket"?: number,"period_end"?: string | null,"period_start"?: string | null,"plan_id"?: string | null,"price"?: number,"provider"?: string,"receipt_url"?: string | null,"reversals"?: NonNullable<Json>,"reversed_share"?: number,"status"?: Database["public"]['Enums']["order_status"],"subscription_id"?: string | null,"sync_ticket"?: number,"tax"?: number,"user_id"?: string | null
                   }
                   Relationships: [
                     {
@@ -212,6 +232,12 @@ isOneToOne: false
 isOneToOne: false
       referencedRelation: "accounts"
       referencedColumns: ["id"]
+    },{
+      foreignKeyName: "orders_credit_kind_fkey"
+      columns: ["credit_kind"]
+isOneToOne: false
+      referencedRelation: "credit_kinds"
+      referencedColumns: ["key"]
     },{
       foreignKeyName: "orders_pack_id_fkey"
       columns: ["pack_id"]
@@ -234,17 +260,23 @@ isOneToOne: false
                   ]
                 },"packs": {
                   Row: {
-                    "archived": boolean,"badge": string | null,"bonus_credits": number,"credits": number,"entitlements": NonNullable<Json>,"features": (string)[],"id": string,"name": string,"position": number,"price": number
+                    "archived": boolean,"badge": string | null,"bonus_credits": number,"credits": number,"entitlements": NonNullable<Json>,"features": (string)[],"id": string,"kind": string | null,"name": string,"position": number,"price": number
                   }
                   ComputedFields: never
                   Insert: {
-                    "archived"?: boolean,"badge"?: string | null,"bonus_credits"?: number,"credits": number,"entitlements"?: NonNullable<Json>,"features"?: (string)[],"id"?: string,"name": string,"position"?: number,"price": number
+                    "archived"?: boolean,"badge"?: string | null,"bonus_credits"?: number,"credits": number,"entitlements"?: NonNullable<Json>,"features"?: (string)[],"id"?: string,"kind"?: string | null,"name": string,"position"?: number,"price": number
                   }
                   Update: {
-                    "archived"?: boolean,"badge"?: string | null,"bonus_credits"?: number,"credits"?: number,"entitlements"?: NonNullable<Json>,"features"?: (string)[],"id"?: string,"name"?: string,"position"?: number,"price"?: number
+                    "archived"?: boolean,"badge"?: string | null,"bonus_credits"?: number,"credits"?: number,"entitlements"?: NonNullable<Json>,"features"?: (string)[],"id"?: string,"kind"?: string | null,"name"?: string,"position"?: number,"price"?: number
                   }
                   Relationships: [
-                    
+                    {
+      foreignKeyName: "packs_kind_fkey"
+      columns: ["kind"]
+isOneToOne: false
+      referencedRelation: "credit_kinds"
+      referencedColumns: ["key"]
+    }
                   ]
                 },"plan_prices": {
                   Row: {
@@ -296,14 +328,14 @@ isOneToOne: false
                   ]
                 },"settings": {
                   Row: {
-                    "allow_promotion_codes": boolean,"automatic_tax": boolean,"collect_tax_ids": boolean,"currency": string,"custom_maximum": number | null,"custom_minimum": number | null,"custom_rate": number | null,"enforcement": Database["public"]['Enums']["enforcement"],"expiry_warning_days": number,"grace_ends_at": string | null,"id": boolean,"invite_only": boolean,"invoice_packs": boolean,"low_balance_level": number,"referred_credits": number,"referrer_credits": number,"signup_credits": number,"tax_behavior": string | null,"terms_revision": number
+                    "allow_promotion_codes": boolean,"automatic_tax": boolean,"collect_tax_ids": boolean,"currency": string,"custom_maximum": number | null,"custom_minimum": number | null,"custom_rate": number | null,"enforcement": Database["public"]['Enums']["enforcement"],"expiry_warning_days": number,"gifts_enabled": boolean,"grace_ends_at": string | null,"id": boolean,"invite_only": boolean,"invoice_packs": boolean,"low_balance_level": number,"referred_credits": number,"referrer_credits": number,"signup_credits": number,"tax_behavior": string | null,"terms_revision": number
                   }
                   ComputedFields: never
                   Insert: {
-                    "allow_promotion_codes"?: boolean,"automatic_tax"?: boolean,"collect_tax_ids"?: boolean,"currency"?: string,"custom_maximum"?: number | null,"custom_minimum"?: number | null,"custom_rate"?: number | null,"enforcement"?: Database["public"]['Enums']["enforcement"],"expiry_warning_days"?: number,"grace_ends_at"?: string | null,"id"?: boolean,"invite_only"?: boolean,"invoice_packs"?: boolean,"low_balance_level"?: number,"referred_credits"?: number,"referrer_credits"?: number,"signup_credits"?: number,"tax_behavior"?: string | null,"terms_revision"?: number
+                    "allow_promotion_codes"?: boolean,"automatic_tax"?: boolean,"collect_tax_ids"?: boolean,"currency"?: string,"custom_maximum"?: number | null,"custom_minimum"?: number | null,"custom_rate"?: number | null,"enforcement"?: Database["public"]['Enums']["enforcement"],"expiry_warning_days"?: number,"gifts_enabled"?: boolean,"grace_ends_at"?: string | null,"id"?: boolean,"invite_only"?: boolean,"invoice_packs"?: boolean,"low_balance_level"?: number,"referred_credits"?: number,"referrer_credits"?: number,"signup_credits"?: number,"tax_behavior"?: string | null,"terms_revision"?: number
                   }
                   Update: {
-                    "allow_promotion_codes"?: boolean,"automatic_tax"?: boolean,"collect_tax_ids"?: boolean,"currency"?: string,"custom_maximum"?: number | null,"custom_minimum"?: number | null,"custom_rate"?: number | null,"enforcement"?: Database["public"]['Enums']["enforcement"],"expiry_warning_days"?: number,"grace_ends_at"?: string | null,"id"?: boolean,"invite_only"?: boolean,"invoice_packs"?: boolean,"low_balance_level"?: number,"referred_credits"?: number,"referrer_credits"?: number,"signup_credits"?: number,"tax_behavior"?: string | null,"terms_revision"?: number
+                    "allow_promotion_codes"?: boolean,"automatic_tax"?: boolean,"collect_tax_ids"?: boolean,"currency"?: string,"custom_maximum"?: number | null,"custom_minimum"?: number | null,"custom_rate"?: number | null,"enforcement"?: Database["public"]['Enums']["enforcement"],"expiry_warning_days"?: number,"gifts_enabled"?: boolean,"grace_ends_at"?: string | null,"id"?: boolean,"invite_only"?: boolean,"invoice_packs"?: boolean,"low_balance_level"?: number,"referred_credits"?: number,"referrer_credits"?: number,"signup_credits"?: number,"tax_behavior"?: string | null,"terms_revision"?: number
                   }
                   Relationships: [
                     {
@@ -388,7 +420,7 @@ isOneToOne: false
 { Args: { "p_id": string }; Returns: Json
                            },
 "add_credits":
-{ Args: { "p_account_id": string,"p_amount": number,"p_description"?: string,"p_expires_at"?: string,"p_idempotency_key": string,"p_metadata"?: Json,"p_source": string }; Returns: Json
+{ Args: { "p_account_id": string,"p_amount": number,"p_description"?: string,"p_expires_at"?: string,"p_idempotency_key": string,"p_kind"?: string,"p_metadata"?: Json,"p_source": string }; Returns: Json
                            },
 "admin_add_admin":
 { Args: { "p_email": string }; Returns: Json
@@ -407,6 +439,9 @@ isOneToOne: false
                            },
 "admin_delete_endpoint":
 { Args: { "p_id": string,"p_key_label"?: string }; Returns: Json
+                           },
+"admin_delete_kind":
+{ Args: { "p_id": string }; Returns: Json
                            },
 "admin_discard_import":
 { Args: { "p_import_id": string }; Returns: Json
@@ -436,7 +471,7 @@ isOneToOne: false
 { Args: Record<PropertyKey, never>; Returns: Json
                            },
 "admin_grant_credits":
-{ Args: { "p_account_id": string,"p_amount": number,"p_expires_at"?: string,"p_reason": string,"p_request_id": string }; Returns: Json
+{ Args: { "p_account_id": string,"p_amount": number,"p_expires_at"?: string,"p_kind"?: string,"p_reason": string,"p_request_id": string }; Returns: Json
                            },
 "admin_list_admins":
 { Args: Record<PropertyKey, never>; Returns: Json
@@ -451,6 +486,9 @@ isOneToOne: false
 { Args: { "p_cursor"?: number,"p_endpoint_id": string }; Returns: Json
                            },
 "admin_list_endpoints":
+{ Args: Record<PropertyKey, never>; Returns: Json
+                           },
+"admin_list_kinds":
 { Args: Record<PropertyKey, never>; Returns: Json
                            },
 "admin_list_models":
@@ -481,7 +519,7 @@ isOneToOne: false
 { Args: { "p_user_id": string }; Returns: Json
                            },
 "admin_remove_credits":
-{ Args: { "p_account_id": string,"p_amount": number,"p_reason": string,"p_request_id": string }; Returns: Json
+{ Args: { "p_account_id": string,"p_amount": number,"p_kind"?: string,"p_reason": string,"p_request_id": string }; Returns: Json
                            },
 "admin_replay_delivery":
 { Args: { "p_id": number }; Returns: Json
@@ -513,6 +551,9 @@ isOneToOne: false
 "admin_save_invite_code":
 { Args: { "p_id"?: string,"p_values": Json }; Returns: Json
                            },
+"admin_save_kind":
+{ Args: { "p_confirm"?: boolean,"p_id"?: string,"p_values": Json }; Returns: Json
+                           },
 "admin_save_milestone":
 { Args: { "p_id"?: string,"p_values": Json }; Returns: Json
                            },
@@ -541,7 +582,7 @@ isOneToOne: false
 { Args: { "p_import_id"?: string,"p_rows": Json }; Returns: Json
                            },
 "admin_start_bulk_grant":
-{ Args: { "p_amount": number,"p_description": string,"p_expires_at"?: string,"p_plan_id"?: string,"p_reason": string,"p_request_id": string }; Returns: Json
+{ Args: { "p_amount": number,"p_description": string,"p_expires_at"?: string,"p_kind"?: string,"p_plan_id"?: string,"p_reason": string,"p_request_id": string }; Returns: Json
                            },
 "admin_switch_endpoint":
 { Args: { "p_id": string,"p_is_on": boolean }; Returns: Json
@@ -573,11 +614,17 @@ isOneToOne: false
 "authorize_billing":
 { Args: { "p_account_id": string,"p_price_id"?: string,"p_user_id": string }; Returns: Json
                            },
+"catch_up_accounts":
+{ Args: { "p_account_ids": (string)[] }; Returns: Json
+                           },
 "charge_operation":
 { Args: { "p_account_id": string,"p_api_key_id"?: string,"p_description"?: string,"p_idempotency_key": string,"p_metadata"?: Json,"p_operation": string,"p_usage": Json,"p_user_id"?: string }; Returns: Json
                            },
 "claim_deliveries":
 { Args: { "p_endpoint_id"?: string }; Returns: Json
+                           },
+"claim_gift":
+{ Args: { "p_id": string }; Returns: Json
                            },
 "claim_job":
 { Args: Record<PropertyKey, never>; Returns: Json
@@ -666,6 +713,9 @@ isOneToOne: false
 "get_forecast":
 { Args: { "p_account_id": string }; Returns: Json
                            },
+"get_gift":
+{ Args: { "p_id": string }; Returns: Json
+                           },
 "get_hold":
 { Args: { "p_account_id": string,"p_hold_id": string }; Returns: Json
                            },
@@ -696,6 +746,9 @@ isOneToOne: false
 "hold_operation":
 { Args: { "p_account_id": string,"p_api_key_id"?: string,"p_description"?: string,"p_fingerprint"?: string,"p_idempotency_key": string,"p_metadata"?: Json,"p_operation": string,"p_runs_work"?: boolean,"p_session_id"?: string,"p_ttl_seconds"?: number,"p_usage": Json,"p_user_id"?: string }; Returns: Json
                            },
+"hold_with_api_key":
+{ Args: { "p_account_id"?: string,"p_address"?: unknown,"p_fingerprint"?: string,"p_hash": string,"p_idempotency_key": string,"p_operation": string,"p_usage": Json }; Returns: Json
+                           },
 "invite_member":
 { Args: { "p_account_id": string,"p_email": string,"p_role": string }; Returns: Json
                            },
@@ -710,6 +763,9 @@ isOneToOne: false
                            },
 "list_events":
 { Args: { "p_after"?: number,"p_limit"?: number }; Returns: Json
+                           },
+"list_gifts":
+{ Args: { "p_account_id": string,"p_cursor"?: string }; Returns: Json
                            },
 "list_holds":
 { Args: { "p_account_id": string,"p_cursor"?: string,"p_limit"?: number }; Returns: Json
@@ -789,6 +845,9 @@ isOneToOne: false
 "save_top_up":
 { Args: { "p_account_id": string,"p_consent": boolean,"p_level": number,"p_monthly_limit": number,"p_pack_id": string }; Returns: Json
                            },
+"send_gift":
+{ Args: { "p_account_id": string,"p_amount": number,"p_email": string,"p_idempotency_key": string,"p_kind"?: string,"p_note"?: string }; Returns: Json
+                           },
 "server_charge":
 { Args: { "p_address"?: unknown,"p_hash": string,"p_is_hold"?: boolean,"p_items": Json }; Returns: Json
                            },
@@ -796,7 +855,7 @@ isOneToOne: false
 { Args: { "p_account_id": string }; Returns: Json
                            },
 "server_grant":
-{ Args: { "p_account_id": string,"p_amount": number,"p_description"?: string,"p_expires_at"?: string,"p_idempotency_key": string,"p_key_label": string,"p_metadata"?: Json,"p_source": string }; Returns: Json
+{ Args: { "p_account_id": string,"p_amount": number,"p_description"?: string,"p_expires_at"?: string,"p_idempotency_key": string,"p_key_label": string,"p_kind"?: string,"p_metadata"?: Json,"p_source": string }; Returns: Json
                            },
 "server_refund":
 { Args: { "p_amount"?: number,"p_description"?: string,"p_entry_id": number,"p_idempotency_key": string,"p_key_label": string }; Returns: Json
@@ -847,7 +906,7 @@ isOneToOne: false
 { Args: Record<PropertyKey, never>; Returns: Json
                            },
 "transfer_credits":
-{ Args: { "p_amount": number,"p_from_id": string,"p_idempotency_key": string,"p_to_id": string,"p_user_id": string }; Returns: Json
+{ Args: { "p_amount": number,"p_from_id": string,"p_idempotency_key": string,"p_kind"?: string,"p_to_id": string,"p_user_id": string }; Returns: Json
                            },
 "update_api_key":
 { Args: { "p_id": string,"p_values": Json }; Returns: Json
@@ -866,6 +925,9 @@ isOneToOne: false
                            },
 "warn_of_expiry":
 { Args: { "p_limit"?: number }; Returns: Json
+                           },
+"withdraw_gift":
+{ Args: { "p_id": string }; Returns: Json
                            }
           }
           Enums: {

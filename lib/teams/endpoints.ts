@@ -3,6 +3,7 @@ import { customerKey } from '@/lib/credits/keys';
 import { receipt } from '@/lib/credits/schemas';
 import { endpoint } from '@/lib/http/endpoint';
 import * as field from '@/lib/http/fields';
+import { kindKey } from '@/lib/pricing/schemas';
 import { call } from '@/lib/supabase/call';
 import { serviceClient } from '@/lib/supabase/clients';
 import { getDeletedTeams, getInvitation, getMembers } from './queries';
@@ -129,6 +130,7 @@ export const transferCredits = endpoint({
   input: z.object({
     to_account_id: field.id,
     amount: field.credits,
+    kind: kindKey,
     idempotency_key: z
       .string()
       .max(255, 'An idempotency key has 1 to 255 characters.')
@@ -136,7 +138,7 @@ export const transferCredits = endpoint({
       .describe('Or send the Idempotency-Key header.'),
   }),
   output: receipt,
-  run: ({ to_account_id, amount, idempotency_key }, { accountId, userId }, headers) =>
+  run: ({ to_account_id, amount, kind, idempotency_key }, { accountId, userId }, headers) =>
     call(
       serviceClient(),
       'transfer_credits',
@@ -145,6 +147,7 @@ export const transferCredits = endpoint({
         p_to_id: to_account_id,
         p_user_id: userId,
         p_amount: amount,
+        p_kind: kind,
         p_idempotency_key: customerKey(idempotency_key ?? headers.get('idempotency-key')),
       },
       receipt,

@@ -30,9 +30,12 @@ const kinds: Record<string, { callers: Caller[]; names: string }> = {
     callers: ['owner'],
     names: `create_api_key delete_team disable_top_up hand_over_team invite_member list_api_keys list_members
       remove_member rename_team request_refund restore_team revoke_api_key revoke_invitation save_top_up
-      set_low_balance_level update_api_key update_member`,
+      set_low_balance_level update_api_key update_member send_gift withdraw_gift list_gifts`,
   },
-  "an invitation's addressee": { callers: ['stranger'], names: 'accept_invitation get_invitation' },
+  "an invitation's or a gift's addressee": {
+    callers: ['stranger'],
+    names: 'accept_invitation get_invitation claim_gift get_gift',
+  },
   'any user, for themselves': {
     callers: ['stranger', 'owner', 'admin'],
     names: `claim_referral create_team delete_user enter_invite_code export_user_data get_referrals get_sign_in
@@ -52,7 +55,8 @@ const kinds: Record<string, { callers: Caller[]; names: string }> = {
       admin_review_flag admin_save_invite_code admin_save_milestone admin_save_operation admin_save_pack
       admin_save_plan admin_save_promo_code admin_save_settings admin_search_accounts admin_set_suspended
       admin_start_bulk_grant admin_try_price admin_list_server_keys admin_revoke_server_key admin_list_deliveries
-      admin_replay_delivery admin_rotate_endpoint_secret admin_switch_endpoint admin_test_endpoint`,
+      admin_replay_delivery admin_rotate_endpoint_secret admin_switch_endpoint admin_test_endpoint
+      admin_save_kind admin_delete_kind admin_list_kinds`,
   },
   'admins and the service': {
     callers: ['admin', 'service'],
@@ -71,7 +75,7 @@ const kinds: Record<string, { callers: Caller[]; names: string }> = {
       sync_order sync_payment sync_subscription take_sync_ticket transfer_credits use_visitor_quota warn_of_expiry
       get_buyer start_card_setup start_portal use_limit admit_request hold_model_call authenticate_server_key
       server_charge server_grant server_refund server_get_account list_events claim_deliveries finish_delivery
-      store_answer settle_with_answer`,
+      store_answer settle_with_answer hold_with_api_key catch_up_accounts`,
   },
 };
 
@@ -87,12 +91,14 @@ let users: { owner: TestUser; stranger: TestUser };
 
 beforeAll(async () => {
   await sql`update public.operations set visitor_quota = 3 where key = 'text.summarize'`;
+  await sql`update public.settings set gifts_enabled = true`;
   admin = await signUpAdmin(stack);
   users = { owner: await signUp(stack), stranger: await signUp(stack) };
 });
 
 function outcome(name: string, { http, code }: Answer): string {
-  if (/^(authenticate_\w+_key|server_charge)$/.test(name) && code === 'unauthenticated') return 'let in';
+  if (/^(authenticate_\w+_key|server_charge|hold_with_api_key)$/.test(name) && code === 'unauthenticated')
+    return 'let in';
   if (http === 401 || http === 403 || (code === 'not_found' && secretive.includes(name))) return 'refused';
   return http === 200 || /^[a-z_]+$/.test(code) ? 'let in' : `failed with ${code}`;
 }

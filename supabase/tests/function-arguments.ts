@@ -28,6 +28,15 @@ export async function argumentsFor(
     p_id: async () => {
       if (name.endsWith('api_key'))
         return (await asOwner('create_api_key', { p_account_id: account, p_values: { name: 'Key' } })).id;
+      if (name.endsWith('_gift')) {
+        const gift = {
+          p_account_id: account,
+          p_email: stranger.email,
+          p_amount: 1,
+          p_idempotency_key: randomUUID(),
+        };
+        return (await asOwner('send_gift', gift)).gift_id;
+      }
       if (isForTeam)
         return (
           await asOwner('invite_member', { p_account_id: account, p_email: stranger.email, p_role: 'member' })

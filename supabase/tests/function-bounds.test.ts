@@ -25,6 +25,7 @@ const discarded = ['claim_referral p_code'];
 
 let tables: string[];
 beforeAll(async () => {
+  await sql`update public.settings set gifts_enabled = true`;
   const rows = await sql`
     select schemaname || '.' || tablename as name from pg_tables where schemaname in ('public', 'private')`;
   tables = rows.map(({ name }) => name);
@@ -63,7 +64,7 @@ async function prepare(name: string) {
     await sql`update public.settings set invite_only = true`;
     await sql`update public.accounts set status = 'waiting' where id = ${owner.id}`;
   }
-  const user = /^(accept|get)_invitation$/.test(name) ? stranger : owner;
+  const user = /^(accept|claim|get)_(invitation|gift)$/.test(name) ? stranger : owner;
   return { user, args, send: (more = {}) => callAs(user.client, name, { ...args, ...more }) };
 }
 

@@ -3,7 +3,8 @@ const addsNoRows = `accept_invitation claim_referral delete_team delete_user dis
   get_billing get_catalogue get_credit_balance get_credit_history get_credit_usage get_hold get_invitation get_order
   get_forecast get_referrals get_sign_in get_user_status hand_over_team list_api_keys list_deleted_teams list_holds list_members
   list_notifications list_orders mark_notifications_read remove_member rename_team request_refund revoke_api_key
-  revoke_invitation save_top_up set_low_balance_level set_muted_alerts update_api_key update_member update_profile`;
+  revoke_invitation save_top_up set_low_balance_level set_muted_alerts update_api_key update_member update_profile
+  claim_gift get_gift list_gifts withdraw_gift`;
 
 export const functionLimits: Record<string, string | null> = {
   ...Object.fromEntries(addsNoRows.split(/\s+/).map((name) => [name, null])),
@@ -13,4 +14,5 @@ export const functionLimits: Record<string, string | null> = {
   export_user_data: 'exports',
   invite_member: 'invitations',
   restore_team: 'restores',
+  send_gift: 'gifts',
 };

@@ -36,6 +36,7 @@ const ownTables = {
 
 /** By the condition for a row to be on offer. */
 const openTables = {
+  credit_kinds: 'true',
   currencies: 'true',
   milestones: 'not archived',
   operations: 'not archived',
@@ -48,6 +49,7 @@ const tables = [...Object.keys(ownTables), ...Object.keys(openTables), 'settings
 
 /** All that the secret key may write without a function. */
 const serviceWrites = {
+  credit_kinds: ['insert', 'update'],
   operations: ['insert', 'update'],
   packs: ['insert', 'update'],
   plans: ['insert', 'update'],
@@ -64,6 +66,7 @@ beforeAll(async () => {
   await sql.unsafe(`
     insert into public.milestones (name, credits_purchased, entitlements, archived) values ('On', 1, '{}', false), ('Off', 1, '{}', true);
     insert into public.operations (key, name, archived) values ('off', 'Off', true);
+    insert into public.credit_kinds (key, name) values ('gems', 'Gems');
     insert into public.packs (name, credits, price, archived) values ('Off', 1, 100, true);
     insert into public.plans (name, archived) values ('Off', true);
     insert into public.plan_prices (plan_id, interval, amount, currency, active)

@@ -6,12 +6,14 @@ import {
   deduct,
   invalid,
   newAccount,
+  setSettings,
   sql,
   stack,
   times,
   withDatabase,
 } from '../support/database.ts';
 import { signUpAdmin, type TestUser } from '../support/users.ts';
+import { rollUp } from './support.ts';
 
 withDatabase();
 
@@ -24,6 +26,20 @@ async function list(args: object) {
     const page = await callAs(admin.client, 'admin_search_accounts', { ...args, p_cursor });
     items.push(...page.items);
     if (!(p_cursor = page.next_cursor)) return items;
+  }
+}
+
+async function expectSorted() {
+  const [{ count }] = await sql`select count(*)::integer from accounts`;
+  for (const [p_sort, figure] of [
+    ['balance', 'balance'],
+    ['spent', 'lifetime_spent'],
+    ['revenue', 'revenue'],
+  ]) {
+    const items = await list({ p_sort });
+    const figures = items.map((item) => item[figure]);
+    expect(figures, p_sort).toEqual(figures.toSorted((a, b) => b - a));
+    expect([items.length, new Set(items.map(({ id }) => id)).size], p_sort).toEqual([count, count]);
   }
 }
 
@@ -66,4 +82,22 @@ test('it filters by plan and standing, together with a search', async () => {
   expect(await callAs(admin.client, 'admin_search_accounts', { p_sort: 'name' })).toMatchObject(
     invalid('sort'),
   );
+});
+
+test('the order is that of now, whatever has been rolled up, and follows a change of currency', async () => {
+  const accounts = await times(60, (index) => newAccount(100 + index));
+  await rollUp();
+  await expectSorted();
+  await Promise.all(accounts.slice(20, 50).map((id, index) => deduct(id, 1 + 3 * index)));
+  await buyPack(accounts[0], 'Plus');
+  await expectSorted();
+  await setSettings({ currency: 'eur' });
+  await buyPack(accounts[1], 'Starter');
+  await expectSorted();
+});
+
+test('a search that finds over 1,000 accounts pages through them all, and no others', async () => {
+  await sql`insert into auth.users (id, email) select gen_random_uuid(), n || '@crowd.test' from generate_series(1, 1010) n`;
+  expect(await list({ p_search: 'CROWD.test', p_sort: 'balance' })).toHaveLength(1010);
+  expect(await list({ p_search: '1010@crowd' })).toMatchObject([{ email: '1010@crowd.test' }]);
 });

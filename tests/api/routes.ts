@@ -44,6 +44,16 @@ async function invitation(): Promise<object> {
   return row;
 }
 
+async function giftInput(): Promise<object> {
+  await sql`update public.settings set gifts_enabled = true`;
+  await sql`delete from private.counters where name like 'limit:gifts%'`;
+  return { email: world.users.stranger.email, amount: 1, idempotency_key: randomUUID() };
+}
+
+async function gift(): Promise<object> {
+  return { id: (await v1(world.users.owner, 'POST /gifts', await giftInput(), world.team)).body.gift_id };
+}
+
 async function deletedTeam(): Promise<object> {
   await sql`update public.accounts set deleted_at = private.now() where id = ${world.team}`;
   return team();
@@ -121,6 +131,12 @@ export const routes: Record<string, Rule> = {
     input: () => ({ level: 5 }),
     rpc: 'set_low_balance_level account_id level',
   },
+
+  'POST /gifts': { by: 'admin', input: giftInput, rpc: 'send_gift account_id email amount idempotency_key' },
+  'GET /gifts': { by: 'admin', rpc: 'list_gifts account_id' },
+  'DELETE /gifts/{id}': { by: 'admin', input: gift, rpc: 'withdraw_gift id' },
+  'GET /gifts/{id}': { by: 'invited', input: gift, rpc: 'get_gift id' },
+  'POST /gifts/{id}/claim': { by: 'invited', input: gift, rpc: 'claim_gift id' },
 
   'GET /holds': { by: 'viewer', scope: 'read', rpc: 'list_holds account_id' },
   'GET /holds/{id}': { by: 'viewer', scope: 'read', input: openHold, rpc: 'get_hold account_id hold_id=id' },

@@ -41,6 +41,43 @@ async function run(user: TestUser, work: Work, { body = '{"pages": 2}', key = nu
 const done = () => ({ done: true });
 const outcomeOf = ({ status, body }: Reply) => [status, body.error?.code];
 
+describe('an API key, which the hold checks', () => {
+  async function withKey() {
+    const user = await signUp(stack);
+    await stack.sql`update plans set entitlements = '{"api_access": true}' where is_free`;
+    const { data } = await user.client.rpc('create_api_key', {
+      p_account_id: user.id,
+      p_values: { name: 'Key' },
+    });
+    return { ...user, token: data.secret };
+  }
+
+  test('takes two calls to the database, and the work knows whose it is', async () => {
+    const key = await withKey();
+    const calls = vi.spyOn(globalThis, 'fetch');
+    const reply = await run(key, ({ userId, accountId }) => ({ userId, accountId }));
+    const names = calls.mock.calls.map(([url]) => String(url).split('/').at(-1));
+    calls.mockRestore();
+    expect(names).toEqual(['hold_with_api_key', 'settle_hold']);
+    expect(reply.body).toEqual({ userId: key.id, accountId: key.id });
+    expect(
+      await stack.sql`select from private.api_keys where user_id = ${key.id} and last_used_at is not null`,
+    ).toHaveLength(1);
+  });
+
+  test('if wrong, is told only that, whatever the input, and runs nothing', async () => {
+    const key = await withKey();
+    const work = vi.fn(done);
+    expect(outcomeOf(await run(key, work, { body: '{}' }))).toEqual([400, 'invalid_request']);
+    for (const body of ['{"pages": 2}', '{}', '{'])
+      expect(outcomeOf(await run({ ...key, token: 'tb_wrong' }, work, { body }))).toEqual([
+        401,
+        'unauthenticated',
+      ]);
+    expect(work).not.toHaveBeenCalled();
+  });
+});
+
 describe('what is charged', () => {
   test('the price is held while the work runs, then charged and reported in headers', async () => {
     const user = await signUp(stack);

@@ -1,6 +1,7 @@
 import type { ReactNode } from 'react';
 import { KeepFresh } from '@/components/admin/keep-fresh';
 import { ReasonField } from '@/components/admin/parts';
+import { KindField } from '@/components/credits/kind-field';
 import { Card, Page } from '@/components/ui/card';
 import { FormDialog } from '@/components/ui/dialog';
 import { FieldRow } from '@/components/ui/field-group';
@@ -11,12 +12,13 @@ import { Time } from '@/components/ui/viewer';
 import { startBulkGrant } from '@/lib/admin/customer-actions';
 import { adminQuery, getAdminCatalogue } from '@/lib/admin/queries';
 import { bulkGrants } from '@/lib/admin/schemas';
-import { formatCredits, formatNumber } from '@/lib/format/numbers';
+import { formatAmount } from '@/lib/credits/kinds';
+import { formatNumber } from '@/lib/format/numbers';
 
 export const metadata = { title: 'Bulk grants' };
 
 export default async function BulkGrantsPage(): Promise<ReactNode> {
-  const [{ items }, { plans }] = await Promise.all([
+  const [{ items }, { plans, kinds }] = await Promise.all([
     adminQuery('admin_list_bulk_grants', {}, bulkGrants),
     getAdminCatalogue(),
   ]);
@@ -38,6 +40,7 @@ export default async function BulkGrantsPage(): Promise<ReactNode> {
           options={[['', 'Everyone'], ...plans.map(({ id, name }) => [id, `The ${name} plan`] as const)]}
         />
       </FieldRow>
+      <KindField kinds={kinds} />
       <TextField
         label="What their history says"
         name="description"
@@ -63,9 +66,12 @@ export default async function BulkGrantsPage(): Promise<ReactNode> {
           columns={[
             {
               head: 'Grant',
-              cell: ({ description, credits, plan_name }) => (
+              cell: ({ description, credits, kind, plan_name }) => (
                 <TwoLines
-                  note={`${formatCredits(credits)} for ${plan_name ? `the ${plan_name} plan` : 'everyone'}`}
+                  note={`${formatAmount(
+                    credits,
+                    kinds.find(({ key }) => key === kind),
+                  )} for ${plan_name ? `the ${plan_name} plan` : 'everyone'}`}
                 >
                   {description}
                 </TwoLines>

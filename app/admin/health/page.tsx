@@ -15,8 +15,17 @@ import { humanize } from '@/lib/format/words';
 export const metadata = { title: 'Health' };
 
 export default async function HealthPage(): Promise<ReactNode> {
-  const { cron, cron_failures, audit, findings, failed_webhooks, failed_jobs, debtors, flags } =
-    await adminQuery('admin_get_health', {}, health);
+  const {
+    cron,
+    cron_failures,
+    audit,
+    findings,
+    failed_webhooks,
+    failed_jobs,
+    debtors,
+    flags,
+    stranded_kinds,
+  } = await adminQuery('admin_get_health', {}, health);
   const ledger =
     findings.length > 0
       ? formatCount(findings.length, 'problem')
@@ -31,6 +40,11 @@ export default async function HealthPage(): Promise<ReactNode> {
       {Object.entries(cron?.errors ?? {}).map(([step, error]) => (
         <Notice key={step} tone="bad">
           Cron’s step “{step}” failed: {error}
+        </Notice>
+      ))}
+      {stranded_kinds.map(({ name, message }) => (
+        <Notice key={name} tone="bad">
+          {name} pay for nothing. {message} <AdminLink href="/admin/kinds">Give them an operation</AdminLink>
         </Notice>
       ))}
       <Stats

@@ -5,11 +5,12 @@ import { ButtonLink } from '@/components/ui/button';
 import { Card, Page } from '@/components/ui/card';
 import { Table, TwoLines } from '@/components/ui/table';
 import { getAdminCatalogue } from '@/lib/admin/queries';
+import { describePaidWith, paidWith } from '@/lib/credits/kinds';
 
 export const metadata = { title: 'Operations' };
 
 export default async function OperationsPage(): Promise<ReactNode> {
-  const { operations } = await getAdminCatalogue();
+  const { operations, kinds } = await getAdminCatalogue();
   const create = (
     <ButtonLink href="/admin/operations/new" variant="primary">
       New operation
@@ -35,7 +36,14 @@ export default async function OperationsPage(): Promise<ReactNode> {
                 </TwoLines>
               ),
             },
-            { head: 'Cost', cell: ({ price }) => <PriceLines rule={price} /> },
+            {
+              head: 'Cost',
+              cell: (operation) => (
+                <TwoLines note={describePaidWith(paidWith(operation, kinds))}>
+                  <PriceLines rule={operation.price} />
+                </TwoLines>
+              ),
+            },
             {
               head: 'Actions',
               kind: 'actions',

@@ -14,7 +14,7 @@ import { describeEntitlements } from '@/lib/pricing/describe';
 export const metadata = { title: 'Packs' };
 
 export default async function PacksPage(): Promise<ReactNode> {
-  const { packs, milestones, currency } = await getAdminCatalogue();
+  const { packs, milestones, currency, kinds } = await getAdminCatalogue();
   const onSale = packs.filter(({ archived }) => !archived).map(({ id }) => id);
 
   function moveButton(name: string, from: number, to: number): ReactNode {
@@ -37,7 +37,7 @@ export default async function PacksPage(): Promise<ReactNode> {
     <Page
       title="Packs"
       description="Changes show at once. A checkout that has started keeps what it was offered."
-      actions={<PackDialog currency={currency} />}
+      actions={<PackDialog currency={currency} kinds={kinds} />}
     >
       <Card flush>
         <Table
@@ -49,7 +49,13 @@ export default async function PacksPage(): Promise<ReactNode> {
               head: 'Pack',
               cell: (pack) => (
                 <TwoLines
-                  note={[pack.badge, ...describeEntitlements(pack.entitlements)].filter(Boolean).join(' · ')}
+                  note={[
+                    kinds.find(({ key }) => key === pack.kind)?.name,
+                    pack.badge,
+                    ...describeEntitlements(pack.entitlements),
+                  ]
+                    .filter(Boolean)
+                    .join(' · ')}
                 >
                   <ItemName {...pack} />
                 </TwoLines>
@@ -70,7 +76,7 @@ export default async function PacksPage(): Promise<ReactNode> {
                   {!pack.archived && moveButton(pack.name, index, index - 1)}
                   {!pack.archived && moveButton(pack.name, index, index + 1)}
                   <ArchiveButton kind="pack" id={pack.id} archived={pack.archived} />
-                  <PackDialog pack={pack} currency={currency} />
+                  <PackDialog pack={pack} currency={currency} kinds={kinds} />
                 </>
               ),
             },

@@ -1,19 +1,21 @@
 import type { ReactNode } from 'react';
 import { CodeFields, CodeTable } from '@/components/admin/code-table';
+import { KindField } from '@/components/credits/kind-field';
 import { Card, Page } from '@/components/ui/card';
 import { FormDialog } from '@/components/ui/dialog';
 import { FieldRow } from '@/components/ui/field-group';
 import { Checkbox, NumberField, TimeField } from '@/components/ui/fields';
 import { savePromoCode } from '@/lib/admin/catalogue-actions';
-import { getPromotions } from '@/lib/admin/queries';
+import { getAdminCatalogue, getPromotions } from '@/lib/admin/queries';
 import type { Promotions } from '@/lib/admin/schemas';
-import { formatCount, formatCredits } from '@/lib/format/numbers';
+import { formatAmount, type Unit } from '@/lib/credits/kinds';
+import { formatCount } from '@/lib/format/numbers';
 
 export const metadata = { title: 'Promo codes' };
 
 type PromoCode = Promotions['promo_codes'][number];
 
-function dialog(code?: PromoCode): ReactNode {
+function dialog(kinds: Unit[], code?: PromoCode): ReactNode {
   return (
     <FormDialog
       small={Boolean(code)}
@@ -33,6 +35,7 @@ function dialog(code?: PromoCode): ReactNode {
           hint="Empty is never."
         />
       </FieldRow>
+      <KindField kinds={kinds} value={code?.kind} />
       <FieldRow>
         <TimeField label="Starts" name="starts_at" value={code?.starts_at} />
         <TimeField label="Ends" name="ends_at" value={code?.ends_at} />
@@ -51,9 +54,15 @@ function dialog(code?: PromoCode): ReactNode {
   );
 }
 
-function terms({ credits, valid_days, buyers_only, min_account_days }: PromoCode): string {
+function terms(
+  kinds: Unit[],
+  { credits, kind, valid_days, buyers_only, min_account_days }: PromoCode,
+): string {
   return [
-    formatCredits(credits) + (valid_days ? ` for ${formatCount(valid_days, 'day')}` : ''),
+    formatAmount(
+      credits,
+      kinds.find(({ key }) => key === kind),
+    ) + (valid_days ? ` for ${formatCount(valid_days, 'day')}` : ''),
     buyers_only && 'buyers only',
     min_account_days > 0 && `accounts from ${formatCount(min_account_days, 'day')} old`,
   ]
@@ -62,15 +71,20 @@ function terms({ credits, valid_days, buyers_only, min_account_days }: PromoCode
 }
 
 export default async function PromoCodesPage(): Promise<ReactNode> {
-  const { promo_codes } = await getPromotions();
+  const [{ promo_codes }, { kinds }] = await Promise.all([getPromotions(), getAdminCatalogue()]);
   return (
     <Page
       title="Promo codes"
       description="A code gives credits, once to each user. Discounts on a price are Stripe’s promotion codes."
-      actions={dialog()}
+      actions={dialog(kinds)}
     >
       <Card flush>
-        <CodeTable kind="promo_code" codes={promo_codes} note={terms} edit={dialog} />
+        <CodeTable
+          kind="promo_code"
+          codes={promo_codes}
+          note={(code) => terms(kinds, code)}
+          edit={(code) => dialog(kinds, code)}
+        />
       </Card>
     </Page>
   );

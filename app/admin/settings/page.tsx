@@ -41,6 +41,12 @@ export default async function StoreSettingsPage(): Promise<ReactNode> {
               name="expiry_warning_days"
               defaultValue={settings.expiry_warning_days}
             />
+            <Checkbox
+              name="gifts_enabled"
+              label="Let customers send purchased credits as gifts"
+              hint="Gifts that were sent can still be claimed when this is off."
+              defaultChecked={settings.gifts_enabled}
+            />
             <Submit>Save credits</Submit>
           </Form>
         </Card>

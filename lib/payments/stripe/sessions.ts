@@ -1,6 +1,6 @@
 // Each kind of Checkout session. Nothing here reads the database, so the doctor can rehearse it.
 import type Stripe from 'stripe';
-import { formatCredits } from '@/lib/format/numbers';
+import { formatAmount } from '@/lib/credits/kinds';
 import type { Buyer, Order } from '@/lib/payments/schemas';
 import { stripe } from './client';
 import { ensureProduct } from './products';
@@ -10,7 +10,7 @@ type Params = Stripe.Checkout.SessionCreateParams;
 export type ReturnUrls = Pick<Params, 'success_url' | 'cancel_url'>;
 
 export interface Sale {
-  order: Pick<Order, 'id' | 'kind' | 'name' | 'credits' | 'price' | 'currency'> & {
+  order: Pick<Order, 'id' | 'kind' | 'name' | 'credits' | 'unit' | 'price' | 'currency'> & {
     pack_id: string | null;
     plan_id: string | null;
   };
@@ -60,7 +60,8 @@ export function productOf({ pack_id, plan_id }: Sale['order']): string | null {
 
 async function paymentParams(buyer: Buyer, { order }: Sale): Promise<Params> {
   const metadata = { order_id: order.id };
-  const name = order.kind === 'lifetime' ? order.name : `${order.name}: ${formatCredits(order.credits)}`;
+  const name =
+    order.kind === 'lifetime' ? order.name : `${order.name}: ${formatAmount(order.credits, order.unit)}`;
   const product = productOf(order);
   const price_data = {
     currency: order.currency,

@@ -108,6 +108,17 @@ begin
   where email = lower(p_email)
     or invited_by = p_user_id;
 
+  update private.gifts
+  set email = null,
+      note = null
+  where claimed_by = p_user_id;
+
+  -- An open gift stays open: its recipient can still claim it, and its sender learns nothing of an address's account.
+  update private.gifts
+  set user_id = null,
+      note = null
+  where user_id = p_user_id;
+
   delete from private.jobs
   where kind = 'mail'
     and (lower(payload ->> 'to') = lower(p_email) or payload -> 'about' ? p_user_id::text);

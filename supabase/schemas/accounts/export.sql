@@ -71,6 +71,12 @@ begin
       where account_id = v_id
       order by created_at
     ),
+    'gifts', array(
+      select private.gift_json(g) - 'account_id' - 'user_id'
+      from private.gifts g
+      where user_id = v_id or claimed_by = v_id
+      order by created_at
+    ),
     'notifications', array(select to_jsonb(n) from public.notifications n where user_id = v_id order by id),
     'referral_code', (select code from private.referral_codes where user_id = v_id)
   );

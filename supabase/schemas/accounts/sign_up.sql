@@ -22,7 +22,7 @@ as $$
   insert into public.memberships (account_id, user_id, role)
   values (p_id, p_owner_id, 'owner');
 
-  select private.refresh_terms(p_id, private.now());
+  select private.refresh_terms(p_id, private.now()), private.refresh_figures(array[p_id]);
 $$;
 
 -- Starts a personal account's free credits and claims its imported ones, once its owner's email address is

@@ -83,6 +83,7 @@ begin
           'grace_ends_at', s.grace_ends_at
         )
       end,
+      'gifts_enabled', s.gifts_enabled,
       'now', private.now()
     )
     from public.profiles u, public.settings s, private.account_terms t

@@ -7,7 +7,8 @@ create function public.admin_start_bulk_grant(
   p_description text,
   p_reason text,
   p_plan_id uuid default null,
-  p_expires_at timestamptz default null
+  p_expires_at timestamptz default null,
+  p_kind text default null
 )
 returns jsonb
 language plpgsql security definer set search_path = ''
@@ -21,6 +22,7 @@ begin
 
   v_answer := coalesce(
     private.amount_refusal(p_amount),
+    private.kind_refusal(p_kind),
     private.reason_refusal(p_reason),
     private.request_refusal(p_request_id::text, p_description, null),
     case
@@ -40,15 +42,17 @@ begin
     return v_answer;
   end if;
 
-  insert into private.bulk_grants (id, credits, plan_id, description, expires_at, total)
-  values (p_request_id, p_amount, p_plan_id, p_description, p_expires_at, (select count(*) from public.accounts))
+  insert into private.bulk_grants (id, credits, kind, plan_id, description, expires_at, total)
+  values (
+    p_request_id, p_amount, p_kind, p_plan_id, p_description, p_expires_at, (select count(*) from public.accounts)
+  )
   on conflict do nothing;
   if found then
     perform private.audit(
       'credits.bulk_grant',
       p_request_id::text,
       null,
-      jsonb_build_object('credits', p_amount, 'plan_id', p_plan_id, 'expires_at', p_expires_at),
+      jsonb_build_object('credits', p_amount, 'kind', p_kind, 'plan_id', p_plan_id, 'expires_at', p_expires_at),
       p_reason
     );
     perform private.enqueue('bulk_grant', jsonb_build_object('id', p_request_id));
@@ -88,7 +92,8 @@ begin
   perform private.grant_credits(
     p_account_id, p_bulk.credits, 'bonus', p_bulk.description,
     p_key => 'system:bulk:' || p_bulk.id,
-    p_expires_at => p_bulk.expires_at
+    p_expires_at => p_bulk.expires_at,
+    p_kind => p_bulk.kind
   );
   return true;
 end $$;

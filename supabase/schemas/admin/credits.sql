@@ -32,7 +32,8 @@ create function public.admin_grant_credits(
   p_amount numeric,
   p_reason text,
   p_request_id uuid,
-  p_expires_at timestamptz default null
+  p_expires_at timestamptz default null,
+  p_kind text default null
 )
 returns jsonb
 language plpgsql security definer set search_path = ''
@@ -52,7 +53,8 @@ begin
       'credits.grant',
       p_account_id,
       public.add_credits(
-        p_account_id, p_amount, 'adjustment', 'admin:' || p_request_id, p_expires_at, 'Added by support'
+        p_account_id, p_amount, 'adjustment', 'admin:' || p_request_id, p_expires_at, 'Added by support',
+        p_kind => p_kind
       ),
       v_before,
       p_reason
@@ -93,14 +95,21 @@ begin
 end $$;
 call private.allow('public.admin_refund_credits', 'authenticated');
 
--- Removes credits. This is not usage: it ignores the enforcement mode, and counts towards no one's spending.
-create function public.admin_remove_credits(p_account_id uuid, p_amount numeric, p_reason text, p_request_id uuid)
+-- Removes general credits, or those of one kind. This is not usage: it ignores the enforcement mode, and counts
+-- towards no one's spending.
+create function public.admin_remove_credits(
+  p_account_id uuid,
+  p_amount numeric,
+  p_reason text,
+  p_request_id uuid,
+  p_kind text default null
+)
 returns jsonb
 language plpgsql security definer set search_path = ''
 as $$
 declare
   v_key text := 'admin:' || p_request_id;
-  v_hash bigint := hash_record_extended(('remove'::text, p_amount), 0);
+  v_hash bigint := hash_record_extended((concat('remove', p_kind), p_amount), 0);
   v_wallet private.wallet;
   v_answer jsonb;
 begin
@@ -108,8 +117,9 @@ begin
     return private.denied();
   end if;
 
-  v_wallet := private.lock_wallet(p_account_id, v_key);
+  v_wallet := private.wallet_of(private.lock_wallet(p_account_id, v_key), array[coalesce(p_kind, '')]);
   v_answer := coalesce(
+    private.kind_refusal(p_kind),
     private.reason_refusal(p_reason),
     private.amount_refusal(p_amount),
     private.request_refusal(v_key, null, null),
@@ -125,7 +135,7 @@ begin
     'credits.remove',
     p_account_id,
     private.receipt_of(private.append_entry(
-      p_account_id, 'adjustment', -p_amount, private.draw(p_account_id, p_amount),
+      p_account_id, 'adjustment', -p_amount, private.draw(p_account_id, p_amount, null, v_wallet.kinds),
       p_description => 'Removed by support',
       p_key => v_key,
       p_request_hash => v_hash

@@ -12,9 +12,75 @@ as $$
     and amount_paid > 0
 $$;
 
--- Returns a page of accounts. It searches by part of an email or a name, or by the whole id of an account, an order
--- or anything at Stripe. `p_sort` is `newest`, or puts the highest `balance`, `spent` or `revenue` first. Revenue is
--- that in the store's currency.
+-- Brings the figures that the list is sorted by up to date.
+create function private.refresh_figures(p_account_ids uuid[])
+returns void
+language plpgsql set search_path = ''
+as $$
+begin
+  insert into private.account_figures (account_id, created_at, balance, spent, revenue)
+  select a.id, a.created_at, b.balance, b.lifetime_received - b.balance, private.revenue_of(a.id, s.currency)
+  from public.settings s, public.accounts a
+  join public.credit_balances b on b.account_id = a.id
+  where a.id = any (p_account_ids)
+  on conflict (account_id) do update
+  set balance = excluded.balance,
+      spent = excluded.spent,
+      revenue = excluded.revenue;
+end $$;
+
+-- Works revenue out again when the store changes its currency.
+create function private.refresh_revenue()
+returns trigger
+language plpgsql security definer set search_path = ''
+as $$
+begin
+  update private.account_figures
+  set revenue = private.revenue_of(account_id, new.currency)
+  where account_id in (select account_id from public.orders where amount_paid > 0);
+
+  return null;
+end $$;
+
+create trigger refresh_revenue after update of currency on public.settings
+  for each row when (new.currency <> old.currency) execute function private.refresh_revenue();
+
+-- The accounts that a search finds: by part of an email or a name, or by the whole id of an account, an order or
+-- anything at Stripe. Null if there are over 1,000, since those are found sooner by walking the list.
+create function private.find_accounts(p_search text)
+returns uuid[]
+language plpgsql stable set search_path = '' set plan_cache_mode = force_custom_plan
+as $$
+declare
+  v_pattern text := private.containing(p_search);
+  v_id uuid := private.as_uuid(p_search);
+  v_ids uuid[];
+begin
+  v_ids := array(
+    select id from public.accounts where id = v_id
+    union all
+    select account_id from private.customers where customer_id = p_search
+    union all
+    select account_id from public.subscriptions where provider_id = p_search
+    union all
+    select account_id
+    from public.orders
+    where id = v_id
+      or checkout_id = p_search
+      or payment_id = p_search
+      or invoice_id = p_search
+    union all
+    select id from public.accounts where name ilike v_pattern
+    union all
+    select id from public.profiles where email ilike v_pattern or name ilike v_pattern
+    limit 1001
+  );
+
+  return case when cardinality(v_ids) <= 1000 then v_ids end;
+end $$;
+
+-- Returns a page of accounts. `p_sort` is `newest`, or puts the highest `balance`, `spent` or `revenue` first.
+-- Each call is planned afresh, so that only the chosen figure and filters are left, and their indexes are used.
 create function public.admin_search_accounts(
   p_search text default null,
   p_cursor uuid default null,
@@ -28,10 +94,12 @@ as $$
 declare
   v_search text := nullif(trim(p_search), '');
   v_pattern text := private.containing(v_search);
-  v_id uuid := private.as_uuid(v_search);
   v_sort text := coalesce(p_sort, 'newest');
   v_currency text := (select currency from public.settings);
-  v_after record;
+  v_status public.account_status;
+  v_found uuid[];
+  v_after_figure numeric;
+  v_after_at timestamptz;
 begin
   if not private.is_admin() then
     return private.denied();
@@ -43,20 +111,70 @@ begin
     return private.invalid('standing', 'The standing is one of active, in_debt, suspended, waiting and deleted.');
   end if;
 
+  v_status := case when p_standing not in ('in_debt', 'deleted') then p_standing end;
+  v_found := case when v_search is not null then private.find_accounts(v_search) end;
+
   select
-    a.created_at,
-    case v_sort
-      when 'newest' then 0
-      when 'balance' then b.balance
-      when 'spent' then b.lifetime_received - b.balance
-      else private.revenue_of(a.id, v_currency)
-    end as figure
-  into v_after
-  from public.accounts a
-  join public.credit_balances b on b.account_id = a.id
-  where a.id = p_cursor;
+    f.created_at,
+    case v_sort when 'balance' then b.balance when 'spent' then b.lifetime_received - b.balance else f.revenue end
+  into v_after_at, v_after_figure
+  from private.account_figures f
+  join public.credit_balances b using (account_id)
+  where account_id = p_cursor;
 
   return jsonb_build_object('currency', v_currency) || private.page(50, array(
+    with wanted as not materialized (
+      select a.id, a.created_at as joined_at, f.*,
+        b.unrolled_from, b.balance as balance_now, b.lifetime_received - b.balance as spent_now
+      from public.accounts a
+      join public.credit_balances b on b.account_id = a.id
+      join private.account_figures f on f.account_id = a.id
+      left join private.account_terms t on t.account_id = a.id
+      where (p_plan_id is null or t.plan_id = p_plan_id)
+        and case p_standing
+          when 'deleted' then a.deleted_at is not null
+          when 'in_debt' then b.debt > 0
+          else p_standing is null or (a.status = v_status and a.deleted_at is null)
+        end
+        and case
+          when v_found is not null then a.id = any (v_found)
+          else v_search is null or a.name ilike v_pattern or (
+            select email ilike v_pattern or name ilike v_pattern from public.profiles where id = a.id
+          )
+        end
+    ),
+
+    page (id, figure, created_at) as (
+      (
+        select id, 0, joined_at
+        from wanted
+        where v_sort = 'newest'
+          and (p_cursor is null or (joined_at, id) < (v_after_at, p_cursor))
+        order by joined_at desc, id desc
+        limit 51
+      )
+      union all
+      (
+        select account_id, figure, created_at
+        from wanted,
+          lateral (select case v_sort when 'balance' then balance when 'spent' then spent else revenue end) s (figure)
+        where v_sort <> 'newest'
+          and (v_sort = 'revenue' or unrolled_from is null)
+          and (p_cursor is null or (figure, created_at, account_id) < (v_after_figure, v_after_at, p_cursor))
+        order by figure desc, created_at desc, account_id desc
+        limit 51
+      )
+      union all
+      -- The accounts that have moved since their last rollup, by their figures of now.
+      select id, figure, created_at
+      from wanted, lateral (select case v_sort when 'balance' then balance_now else spent_now end) s (figure)
+      where v_sort in ('balance', 'spent')
+        and unrolled_from is not null
+        and (p_cursor is null or (figure, created_at, id) < (v_after_figure, v_after_at, p_cursor))
+      order by 2 desc, 3 desc, 1 desc
+      limit 51
+    )
+
     select to_jsonb(a) || jsonb_build_object(
       'name', private.account_label(a.id),
       'email', (select email from public.profiles where id = a.id),
@@ -73,59 +191,10 @@ begin
         where t.account_id = a.id
       )
     )
-    from (
-      select a.id, figure
-      from public.accounts a
-      join public.credit_balances b on b.account_id = a.id
-      -- The plan is made for each call, so that `newest` has a constant here and walks its index.
-      cross join lateral (
-        select case v_sort
-          when 'newest' then 0
-          when 'balance' then b.balance
-          when 'spent' then b.lifetime_received - b.balance
-          when 'revenue' then case
-            when a.id in (select account_id from public.orders where amount_paid > 0)
-              then private.revenue_of(a.id, v_currency)
-            else 0
-          end
-        end
-      ) sorted (figure)
-      where (
-          p_cursor is null
-          or figure < v_after.figure
-          or (figure = v_after.figure and (a.created_at, a.id) < (v_after.created_at, p_cursor))
-        )
-        and (p_plan_id is null or a.id in (select account_id from private.account_terms where plan_id = p_plan_id))
-        and case p_standing
-          when 'deleted' then a.deleted_at is not null
-          when 'in_debt' then b.debt > 0
-          else p_standing is null or (a.status::text = p_standing and a.deleted_at is null)
-        end
-        and (
-          v_search is null
-          or a.id = v_id
-          or a.name ilike v_pattern
-          or a.id in (
-            select id from public.profiles where email ilike v_pattern or name ilike v_pattern
-            union all
-            select account_id from private.customers where customer_id = v_search
-            union all
-            select account_id from public.subscriptions where provider_id = v_search
-            union all
-            select account_id
-            from public.orders
-            where id = v_id
-              or checkout_id = v_search
-              or payment_id = v_search
-              or invoice_id = v_search
-          )
-        )
-      order by figure desc, a.created_at desc, a.id desc
-      limit 51
-    ) page
+    from page
     join public.accounts a on a.id = page.id
     join public.credit_balances b on b.account_id = a.id
-    order by page.figure desc, a.created_at desc, a.id desc
+    order by page.figure desc, page.created_at desc, page.id desc
   ));
 end $$;
 call private.allow('public.admin_search_accounts', 'authenticated');

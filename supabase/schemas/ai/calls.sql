@@ -173,10 +173,14 @@ begin
   where id = any (p_earlier_hold_ids)
     and account_id = p_account_id;
 
-  -- A later step has the terms of the first, so a free use covers the whole request.
+  -- A later step has the plan's terms as the first had them, so a free use covers the whole request.
   if v_earlier.terms is not null then
-    v_offer.terms := v_earlier.terms;
+    v_offer.terms := jsonb_build_object('rule', v_offer.terms -> 'rule') || v_earlier.terms;
     v_offer.quota := null;
+  end if;
+
+  if v_wallet.kinds is not null or not v_offer.takes_general then
+    v_wallet := private.wallet_of(v_wallet, private.kinds_for(p_operation));
   end if;
 
   if v_wallet.enforcement = 'enforce' then

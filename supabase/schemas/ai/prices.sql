@@ -9,7 +9,12 @@ returns numeric
 language sql stable set search_path = ''
 as $$
   select trim_scale(ceil(least(
-    (select min(price / (credits + bonus_credits)) from public.packs where not archived) / 10::numeric ^ c.exponent,
+    (
+      select min(price / (credits + bonus_credits))
+      from public.packs
+      where not archived
+        and (kind is null or kind in (select key from public.credit_kinds, unnest(operations) o where o like 'ai:%'))
+    ) / 10::numeric ^ c.exponent,
     (
       select min(pp.amount / (p.monthly_credits * case pp.interval when 'month' then 1 else 12 end))
       from public.plan_prices pp

@@ -39,6 +39,45 @@ begin
   where balance_after <> expected;
 end $$;
 
+-- Returns the ways in which an account breaks an invariant that holds for each kind, and for general credits.
+create function private.kind_problems(p_account_id uuid)
+returns table (code text, message text)
+language plpgsql stable set search_path = '' set jit = off
+as $$
+begin
+  return query
+  select checks.code, format(template, private.spell_credits(one, kind), private.spell(other))
+  from (
+    select kind, sum(entered) as entered, sum(kept) as kept, sum(paid) as paid, sum(owed) as owed
+    from (
+      select key, value::numeric, 0, 0, 0
+      from public.credit_balances, jsonb_each(kind_balances)
+      where account_id = p_account_id
+      union all
+      select kind, 0, remaining, case when is_paid then remaining else 0 end, 0
+      from public.credit_grants
+      where account_id = p_account_id
+        and has_credits
+      union all
+      select k.kind, 0, k.amount, 0, 0
+      from public.credit_holds h, private.kinds_in(h.draws) k
+      where h.account_id = p_account_id
+        and h.status = 'open'
+      union all
+      select kind, 0, 0, 0, debt from private.clawbacks where account_id = p_account_id
+    ) parts (kind, entered, kept, paid, owed)
+    group by 1
+  ) totals,
+  lateral (
+    values
+      (kind is not null and entered <> kept, 'kind_mismatch',
+        'The entries leave %s, but that kind''s grants and open holds have %s credits.', entered, kept),
+      (owed > 0 and paid > 0, 'debt_with_paid_credits',
+        'The account owes %s, yet has %s unspent paid credits.', owed, paid)
+  ) checks (is_broken, code, template, one, other)
+  where is_broken;
+end $$;
+
 -- Returns every other way in which an account breaks an invariant. It is one statement, so it needs no lock.
 -- While private.chain_problems finds nothing, the last entry's `balance_after` is the sum of all entries,
 -- so the charges are not summed here.
@@ -58,7 +97,6 @@ begin
       e.id as last_entry_id,
       coalesce(e.balance_after, 0) as ledger,
       coalesce(g.total, 0) as grants,
-      coalesce(g.paid, 0) as paid,
       coalesce(g.stranded, 0) as stranded,
       coalesce(h.total, 0) as holds,
       coalesce(c.total, 0) as owed
@@ -73,7 +111,6 @@ begin
     (
       select
         sum(remaining) as total,
-        sum(remaining) filter (where is_paid) as paid,
         sum(remaining) filter (where not has_credits) as stranded
       from public.credit_grants
       where account_id = p_account_id
@@ -95,11 +132,33 @@ begin
       (balance < held, 'overdrawn',
         'The balance of %s is less than the %s held.', balance, held),
       (debt <> owed, 'debt_mismatch',
-        'The debt is %s, but its payments owe %s.', debt, owed),
-      (debt > 0 and paid > 0, 'debt_with_paid_credits',
-        'The account owes %s, yet has %s unspent paid credits.', debt, paid)
+        'The debt is %s, but its payments owe %s.', debt, owed)
   ) checks (is_broken, code, template, one, other)
   where is_broken
+
+  union all
+  select p_account_id, null, code, message from private.kind_problems(p_account_id)
+
+  union all
+  -- Gifts against the entries that sent, returned and claimed them.
+  select p_account_id, null, 'gift_mismatch',
+    format('Gifts should have moved %s, and moved %s.', private.spell(due), private.spell(moved))
+  from (
+    select coalesce(sum(amount), 0) as moved
+    from public.credit_ledger
+    where account_id = p_account_id
+      and type = 'transfer'
+      and metadata ? 'gift_id'
+  ) e,
+  (
+    select coalesce(sum(amount), 0) as due
+    from (
+      select amount from private.gifts where claimed_by = p_account_id
+      union all
+      select -amount from private.gifts where account_id = p_account_id and status in ('open', 'claimed')
+    ) moves
+  ) g
+  where moved <> due
 
   union all
   -- Charges that were refunded more than they took.
@@ -140,6 +199,7 @@ begin
       from public.credit_grants
       where order_id = o.id
         and source in ('purchase', 'plan')
+        and kind is not distinct from o.credit_kind
     ) g,
     lateral (
       select case

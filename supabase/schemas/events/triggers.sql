@@ -32,6 +32,7 @@ declare
     'pack_id', new.pack_id,
     'plan_id', new.plan_id,
     'credits', case when new.plan_id is null then new.credits end,
+    'credit_kind', new.credit_kind,
     'amount_paid', new.amount_paid,
     'tax', new.tax,
     'currency', new.currency

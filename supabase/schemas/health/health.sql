@@ -74,6 +74,12 @@ begin
       order by debt desc
       limit 100
     ),
+    'stranded_kinds', array(
+      select jsonb_build_object('name', name, 'message', unspent)
+      from (select * from public.credit_kinds where not private.is_usable(key) offset 0) k,
+        private.describe_unspent(k.key) unspent
+      where unspent is not null
+    ),
     'flags', array(
       select to_jsonb(f) || jsonb_build_object('account_name', private.account_label(account_id))
       from private.flags f

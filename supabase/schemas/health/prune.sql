@@ -89,6 +89,18 @@ begin
     where total <= 1e8
   );
 
+  update private.gifts
+  set email = null,
+      note = null
+  where id in (
+    select id
+    from private.gifts
+    where email is not null
+      and expires_at < v_month_ago
+    limit 5000
+    for update skip locked
+  );
+
   delete from private.invitations
   where expires_at < v_now;
 

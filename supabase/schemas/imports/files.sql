@@ -1,6 +1,6 @@
 -- Importing a file of opening balances: its rows are staged and checked, previewed, then applied in batches.
 
--- Stages rows [{line, email, user_id, credits, expires_at, note}] and returns their problems.
+-- Stages rows [{line, email, user_id, credits, kind, expires_at, note}] and returns their problems.
 -- Without an import id it starts a new import.
 create function public.admin_stage_import(p_rows jsonb, p_import_id uuid default null)
 returns jsonb
@@ -25,8 +25,10 @@ begin
     return private.refusal('not_found', 'That import is not being staged.');
   end if;
 
-  insert into private.import_rows (import_id, line, address, account_id, key, credits, expires_at, note, is_repeat)
-  select v_id, line, address, account_id, key, credits, expires_at, note,
+  insert into private.import_rows (
+    import_id, line, address, account_id, key, credits, kind, expires_at, note, is_repeat
+  )
+  select v_id, line, address, account_id, key, credits, kind, expires_at, note,
     -- Scalar subqueries stay index lookups, where `exists` could be planned as a hash of the whole table.
     (select true from private.imported_balances b where (b.address, b.key) = (r.address, r.key)) is not null
       or (
@@ -36,12 +38,13 @@ begin
           and e.idempotency_key = r.key
       ) is not null
   from (
-    select line, credits, expires_at, note,
+    select line, credits, kind, expires_at, note,
       private.address_hash(email) as address,
       coalesce(user_id, private.account_at(private.address_hash(email))) as account_id,
-      format('system:import:%s:%s', trim_scale(credits), to_char(expires_at at time zone 'UTC', 'YYYY-MM-DD')) as key
+      format('system:import:%s:%s', trim_scale(credits), to_char(expires_at at time zone 'UTC', 'YYYY-MM-DD'))
+        || coalesce(':' || left(kind, 40), '') as key
     from jsonb_to_recordset(p_rows)
-      given (line integer, email text, user_id uuid, credits numeric, expires_at timestamptz, note text)
+      given (line integer, email text, user_id uuid, credits numeric, kind text, expires_at timestamptz, note text)
     -- Has each row's hash, account and key computed once, and not again wherever they are used.
     offset 0
   ) r;
@@ -54,6 +57,8 @@ begin
       case
         when not (r.credits between 0.000001 and 999999999.999999 and r.credits = trunc(r.credits, 6))
           then 'Credits are from 0.000001 to 999,999,999.999999, with at most 6 decimal places.'
+        when r.kind is not null and (select true from public.credit_kinds where key = r.kind) is null
+          then format('There is no kind of credits "%s".', left(r.kind, 40))
         when length(r.note) > 500
           then 'A note has at most 500 characters.'
         when r.account_id is null and r.address is null
@@ -207,14 +212,16 @@ begin
     )
     -- Someone may have signed up since the preview. The rows are sorted by account, the order of the locks.
     select import_id, line, address, coalesce(account_id, private.account_at(address)),
-      key, credits, expires_at, note, is_repeat
+      key, credits, expires_at, note, is_repeat, kind
     from batch
     order by 4
   loop
     v_is_new := true;
     if v_row.address is not null then
-      insert into private.imported_balances (address, key, credits, expires_at, note, is_claimed)
-      values (v_row.address, v_row.key, v_row.credits, v_row.expires_at, v_row.note, v_row.account_id is not null)
+      insert into private.imported_balances (address, key, credits, kind, expires_at, note, is_claimed)
+      values (
+        v_row.address, v_row.key, v_row.credits, v_row.kind, v_row.expires_at, v_row.note, v_row.account_id is not null
+      )
       on conflict do nothing;
       v_is_new := found;
     end if;
@@ -222,7 +229,7 @@ begin
     if v_is_new and v_row.account_id is null then
       v_import.waiting := v_import.waiting + 1;
     elsif v_is_new
-      and private.grant_import(v_row.account_id, v_row.key, v_row.credits, v_row.expires_at, v_row.note)
+      and private.grant_import(v_row.account_id, v_row.key, v_row.credits, v_row.expires_at, v_row.note, v_row.kind)
     then
       v_import.granted := v_import.granted + 1;
     else

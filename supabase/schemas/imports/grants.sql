@@ -15,7 +15,8 @@ create function private.grant_import(
   p_key text,
   p_credits numeric,
   p_expires_at timestamptz,
-  p_note text
+  p_note text,
+  p_kind text
 )
 returns boolean
 language plpgsql set search_path = ''
@@ -30,7 +31,8 @@ begin
   perform private.grant_credits(
     p_account_id, p_credits, 'import', coalesce(p_note, 'Opening balance'),
     p_key => p_key,
-    p_expires_at => p_expires_at
+    p_expires_at => p_expires_at,
+    p_kind => p_kind
   );
 
   return true;
@@ -48,7 +50,7 @@ as $$
       and not is_claimed
     returning *
   )
-  select private.grant_import(p_user_id, key, credits, expires_at, note)
+  select private.grant_import(p_user_id, key, credits, expires_at, note, kind)
   from claimed
 $$;
 

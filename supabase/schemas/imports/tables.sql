@@ -17,7 +17,7 @@ create table private.imports (
 );
 call private.protect('private.imports');
 
--- The rows of a file that are staged and not yet applied. A row is identified by its person, credits and
+-- The rows of a file that are staged and not yet applied. A row is identified by its person, credits, kind and
 -- day of expiry (a spreadsheet drops seconds), so the same rows from any file grant once.
 create table private.import_rows (
   import_id uuid not null references private.imports on delete cascade,
@@ -30,6 +30,7 @@ create table private.import_rows (
   expires_at timestamptz,
   note text,
   is_repeat boolean not null,
+  kind text,
   primary key (import_id, line)
 );
 -- The table fills and empties faster than its statistics follow, so each lookup is written to fit one index
@@ -47,6 +48,7 @@ create table private.imported_balances (
   expires_at timestamptz,
   note text,
   is_claimed boolean not null,
+  kind text references public.credit_kinds,
   primary key (address, key)
 );
 call private.protect('private.imported_balances');

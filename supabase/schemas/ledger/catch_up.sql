@@ -1,4 +1,4 @@
--- What the passing of time does to an account: expiry, timed-out holds, daily and monthly credits.
+-- What the passing of time does to an account: expiry, timed-out holds, unclaimed gifts, daily and monthly credits.
 -- The next read or write applies it under the account's lock, so no balance depends on a timer.
 
 -- Takes an amount out of a grant as expired, or puts a negative amount back, and writes the entry.
@@ -183,9 +183,10 @@ as $$
 declare
   -- Read before the plans are, so that an edit made meanwhile is noticed next time.
   v_revision integer := (select terms_revision from public.settings);
-  v_before numeric := (select balance from public.credit_balances where account_id = p_account_id);
+  v_before numeric := (select private.general_balance(b) from public.credit_balances b where account_id = p_account_id);
   v_hold public.credit_holds;
   v_month record;
+  v_gift_at timestamptz;
   v_refill_at timestamptz;
   v_count integer := 0;
 begin
@@ -210,6 +211,7 @@ begin
     end if;
   end loop;
 
+  v_gift_at := private.return_due_gifts(p_account_id, p_now);
   perform private.tidy(p_account_id, p_now);
   perform private.refresh_terms(p_account_id, p_now);
   v_refill_at := private.refill(p_account_id, p_now);
@@ -222,49 +224,10 @@ begin
         'infinity',
         v_hold.expires_at,
         v_month.due_at,
+        v_gift_at,
         v_refill_at,
         (select changes_at from private.account_terms where account_id = p_account_id),
         (select min(expires_at) from public.credit_grants where account_id = p_account_id and has_credits)
       )
   where account_id = p_account_id;
 end $$;
-
--- For cron: lists accounts with a timed-out hold, an expired grant or a paid month due. Balances are right
--- without this; it keeps alerts and reports on time for accounts that nobody is using.
-create function public.list_due_accounts(p_limit integer default 200)
-returns jsonb
-language sql security definer set search_path = ''
-as $$
-  -- As a subquery, private.now() is called once and not for each row.
-  select jsonb_build_object('ok', true, 'account_ids', array(
-    select account_id
-    from public.credit_holds
-    where status = 'open'
-      and expires_at <= (select private.now())
-    union
-    select account_id
-    from public.credit_grants
-    where has_credits
-      and expires_at <= (select private.now())
-      and source <> 'daily'
-      and (is_paid or source <> 'plan' or order_id is not null)
-    union
-    select account_id
-    from public.credit_balances
-    where next_due_at <= (select private.now())
-      and account_id in (
-        select account_id from private.plan_months where not granted and due_at <= (select private.now())
-      )
-    union
-    -- So that `plan.changed` is sent when a plan lapses, and not at the account's next visit.
-    select account_id
-    from private.account_terms
-    join public.credit_balances using (account_id)
-    where changes_at <= (select private.now())
-      and next_due_at <= (select private.now())
-    except
-    select private.failed_lately('catch_up')
-    limit p_limit
-  ))
-$$;
-call private.allow('public.list_due_accounts', 'service_role');

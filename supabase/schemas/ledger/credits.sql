@@ -1,6 +1,6 @@
 -- Adding, deducting and refunding credits.
 
--- Grants credits to an account. Only the source `purchase` makes paid credits.
+-- Grants credits to an account. Only the source `purchase` makes paid credits. Without `p_kind` they are general.
 create function public.add_credits(
   p_account_id uuid,
   p_amount numeric,
@@ -8,17 +8,20 @@ create function public.add_credits(
   p_idempotency_key text,
   p_expires_at timestamptz default null,
   p_description text default null,
-  p_metadata jsonb default null
+  p_metadata jsonb default null,
+  p_kind text default null
 )
 returns jsonb
 language plpgsql security definer set search_path = ''
 as $$
 declare
   v_hash bigint := hash_record_extended((
-    'add'::text, p_amount, p_source, extract(epoch from p_expires_at), p_description, private.json_hash(p_metadata)
+    concat('add', p_kind), p_amount, p_source, extract(epoch from p_expires_at),
+    p_description, private.json_hash(p_metadata)
   ), 0);
   v_answer jsonb := coalesce(
     private.amount_refusal(p_amount),
+    private.kind_refusal(p_kind),
     private.request_refusal(p_idempotency_key, p_description, p_metadata)
   );
   v_wallet private.wallet;
@@ -55,7 +58,8 @@ begin
     p_expires_at => p_expires_at,
     p_is_paid => p_source = 'purchase',
     p_request_hash => v_hash,
-    p_metadata => p_metadata
+    p_metadata => p_metadata,
+    p_kind => p_kind
   );
 
   if p_source = 'purchase' then
@@ -67,7 +71,7 @@ begin
 end $$;
 call private.allow('public.add_credits', 'service_role');
 
--- Charges an amount. With `p_user_id` or `p_api_key_id`, that spender's role, cap and budget apply.
+-- Charges an amount of general credits. With `p_user_id` or `p_api_key_id`, that spender's role, cap and budget apply.
 create function public.deduct_credits(
   p_account_id uuid,
   p_amount numeric,
@@ -111,7 +115,7 @@ begin
   end if;
 
   v_entry_id := private.append_entry(
-    p_account_id, 'usage', -v_taken, private.draw(p_account_id, v_taken, v_wallet.first_grant_id),
+    p_account_id, 'usage', -v_taken, private.draw(p_account_id, v_taken, v_wallet.first_grant_id, v_wallet.kinds),
     p_description => p_description,
     p_key => p_idempotency_key,
     p_metadata => p_metadata,
@@ -125,7 +129,7 @@ begin
     perform private.count_spending(v_entry_id, v_taken);
   end if;
 
-  return private.receipt(v_entry_id, v_taken, v_wallet.balance - v_taken, v_wallet.available - v_taken);
+  return private.receipt(v_entry_id, v_taken, v_wallet.balance - v_taken, v_wallet.balance - v_taken - v_wallet.held);
 end $$;
 call private.allow('public.deduct_credits', 'service_role');
 

@@ -60,17 +60,18 @@ begin
   where id = p_grant_id;
 end $$;
 
--- Takes credits out of grants in spend order: soonest expiry first, then free before paid, then oldest.
--- The caller has checked that the credits are there. It passes the wallet's `first_grant_id` only if it has
--- added no grant since it took the lock.
-create function private.draw(p_account_id uuid, p_amount numeric, p_first_grant_id bigint default null)
+-- Takes credits out of grants in spend order: soonest expiry first, then a kind before general credits, then free
+-- before paid, then oldest. The caller has checked that the credits are there. It passes the wallet's `kinds`, and its
+-- `first_grant_id` only if it has added no grant since it took the lock.
+create function private.draw(
+  p_account_id uuid,
+  p_amount numeric,
+  p_first_grant_id bigint default null,
+  p_kinds text[] default null
+)
 returns jsonb
 language plpgsql set search_path = ''
 as $$
-declare
-  v_drawn record;
-  v_draws jsonb := '[]';
-  v_limit integer;
 begin
   if p_amount = 0 then
     return '[]';
@@ -86,19 +87,45 @@ begin
     return jsonb_build_array(jsonb_build_array(p_first_grant_id, trim_scale(p_amount)));
   end if;
 
+  return private.draw_in_order(p_account_id, p_amount, p_kinds);
+end $$;
+
+-- Does what private.draw does, when no single grant is known to be enough.
+create function private.draw_in_order(p_account_id uuid, p_amount numeric, p_kinds text[])
+returns jsonb
+language plpgsql set search_path = ''
+as $$
+declare
+  v_grant_ids bigint[];
+  v_drawn record;
+  v_draws jsonb := '[]';
+  v_limit integer;
+begin
   -- The first few grants, and all the others only if those fall short.
   foreach v_limit in array array[20, null] loop
-    v_drawn := private.draw_from(
-      array(
+    -- Without kinds, the order is that of an index.
+    if p_kinds is null then
+      v_grant_ids := array(
         select id
         from public.credit_grants
         where account_id = p_account_id
           and has_credits
         order by expires_at, is_paid, id
         limit v_limit
-      ),
-      p_amount
-    );
+      );
+    else
+      v_grant_ids := array(
+        select id
+        from public.credit_grants
+        where account_id = p_account_id
+          and has_credits
+          and coalesce(kind, '') = any (p_kinds)
+        order by expires_at, kind is null, is_paid, id
+        limit v_limit
+      );
+    end if;
+
+    v_drawn := private.draw_from(v_grant_ids, p_amount);
     v_draws := v_draws || v_drawn.draws;
     p_amount := p_amount - v_drawn.taken;
     exit when p_amount = 0;
@@ -109,7 +136,8 @@ begin
 
   update public.credit_balances
   set first_grant_id = (v_draws -> -1 ->> 0)::bigint
-  where account_id = p_account_id;
+  where account_id = p_account_id
+    and p_kinds is null;
 
   return v_draws;
 end $$;

@@ -1,13 +1,14 @@
 -- Writing ledger entries and grants: the private steps that every movement of credits is made of.
 -- Each step expects its caller to hold the account's lock (private.lock_wallet).
 
--- After an entry, updates the lifetime totals, marks the account for the rollups and raises alerts.
--- It is apart from private.append_entry because most spends need none of it.
+-- After an entry, updates the lifetime totals and the kinds' balances, marks the account for the rollups and raises
+-- alerts. It is apart from private.append_entry because most spends need none of it.
 create function private.follow_entry(
   p_account_id uuid,
   p_entry_id bigint,
   p_type public.entry_type,
-  p_amount numeric
+  p_amount numeric,
+  p_hold_id uuid
 )
 returns void
 language plpgsql set search_path = ''
@@ -32,6 +33,12 @@ begin
     where account_id = p_account_id;
   end if;
 
+  -- Alerts watch general credits, so from here on the balance and the amount are of those.
+  if v_row.kind_balances is not null then
+    p_amount := private.count_kinds(p_entry_id);
+    v_row.balance := (select private.general_balance(b) from public.credit_balances b where account_id = p_account_id);
+  end if;
+
   -- An alert for an expiry is left to the caller, which sees the refill or refund that often comes with it.
   if p_amount < 0
     and p_type <> 'expiry'
@@ -41,12 +48,12 @@ begin
   end if;
 
   if p_type = 'usage' and v_row.allowance_grants is not null then
-    perform private.notice_allowance(p_account_id, v_row.allowance_grants);
+    perform private.notice_allowance(p_account_id, v_row.allowance_grants, p_hold_id);
   end if;
 end $$;
 
 -- Writes an entry and returns its id. This is the one way into the ledger, and the one place where a balance
--- changes. It raises an error rather than overdraw.
+-- changes. It raises an error rather than overdraw. `p_released` is the amount of the hold that the entry settles.
 create function private.append_entry(
   p_account_id uuid,
   p_type public.entry_type,
@@ -64,7 +71,8 @@ create function private.append_entry(
   p_operation text default null,
   p_usage jsonb default null,
   p_list_price numeric default null,
-  p_now timestamptz default private.now()
+  p_now timestamptz default private.now(),
+  p_released numeric default 0
 )
 returns bigint
 language plpgsql set search_path = ''
@@ -77,14 +85,16 @@ declare
 begin
   update public.credit_balances
   set balance = balance + p_amount,
+      held = held - p_released,
       -- Never backwards, whatever the clock does: within an account, time order is id order.
       last_entry_at = greatest(last_entry_at, p_now)
   where account_id = p_account_id
-    and balance + p_amount >= held
+    and balance + p_amount >= held - p_released
   returning
     balance, held, last_entry_at,
     unrolled_from is null
       or allowance_grants is not null
+      or kind_balances is not null
       or balance < greatest(low_balance_level, top_up_level, 0.000001)
   into strict v_balance, v_held, p_now, v_is_watched;
 
@@ -101,7 +111,7 @@ begin
   returning id into v_entry_id;
 
   if p_type <> 'usage' or v_is_watched then
-    perform private.follow_entry(p_account_id, v_entry_id, p_type, p_amount);
+    perform private.follow_entry(p_account_id, v_entry_id, p_type, p_amount, p_hold_id);
   end if;
 
   return v_entry_id;
@@ -122,7 +132,8 @@ create function private.grant_credits(
   p_currency text default null,
   p_request_hash bigint default null,
   p_metadata jsonb default null,
-  p_user_id uuid default null
+  p_user_id uuid default null,
+  p_kind text default null
 )
 returns bigint
 language plpgsql set search_path = ''
@@ -131,13 +142,17 @@ declare
   v_grant_id bigint;
   v_entry_id bigint;
 begin
+  if p_kind is not null then
+    perform private.open_kind(p_account_id, p_kind);
+  end if;
+
   insert into public.credit_grants (
     account_id, source, is_paid, amount, remaining,
-    expires_at, order_id, unit_value, currency, created_at
+    expires_at, order_id, unit_value, currency, created_at, kind
   )
   values (
     p_account_id, p_source, p_is_paid, p_amount, p_amount,
-    p_expires_at, p_order_id, p_unit_value, p_currency, private.now()
+    p_expires_at, p_order_id, p_unit_value, p_currency, private.now(), p_kind
   )
   returning id into v_grant_id;
 
@@ -167,6 +182,7 @@ begin
     perform private.emit('credits.granted', p_account_id, jsonb_build_object(
       'entry_id', v_entry_id,
       'amount', p_amount,
+      'kind', p_kind,
       'source', p_source,
       'expires_at', p_expires_at,
       'order_id', p_order_id

@@ -54,9 +54,15 @@ language plpgsql set search_path = ''
 as $$
 declare
   v_amount numeric := private.collectable(p_price, p_wallet.available, p_wallet.enforcement);
-  v_draws jsonb := private.draw(p_wallet.id, v_amount, p_wallet.first_grant_id);
+  v_draws jsonb := private.draw(p_wallet.id, v_amount, p_wallet.first_grant_id, p_wallet.kinds);
   v_hold public.credit_holds;
 begin
+  update public.credit_balances
+  set held = held + v_amount,
+      next_due_at = least(next_due_at, p_wallet.now + make_interval(secs => p_ttl_seconds))
+  where account_id = p_wallet.id
+  returning array[balance, balance - held] into v_hold.opened_with;
+
   insert into public.credit_holds (
     account_id, amount, draws, expires_at, created_at,
     idempotency_key, request_hash, list_price, enforcement,
@@ -67,14 +73,9 @@ begin
     p_wallet.id, v_amount, v_draws, p_wallet.now + make_interval(secs => p_ttl_seconds), p_wallet.now,
     p_key, p_request_hash, p_price, p_wallet.enforcement,
     p_operation, p_usage, p_terms, p_quota_name, p_quota_resets_at, nullif(p_quota_owner_id, p_wallet.id),
-    p_user_id, p_api_key_id, p_description, p_metadata, array[p_wallet.balance, p_wallet.available - v_amount]
+    p_user_id, p_api_key_id, p_description, p_metadata, v_hold.opened_with
   )
-  returning * into v_hold;
-
-  update public.credit_balances
-  set held = held + v_amount,
-      next_due_at = least(next_due_at, v_hold.expires_at)
-  where account_id = p_wallet.id;
+  returning id, amount, expires_at into v_hold.id, v_hold.amount, v_hold.expires_at;
 
   return private.hold_receipt(v_hold, false);
 end $$;
@@ -171,140 +172,6 @@ begin
 end $$;
 call private.allow('public.hold_credits', 'service_role');
 
--- The result of settling a hold: the entry's receipt, and the part of the price that could not be collected.
-create function private.settlement(
-  p_hold public.credit_holds,
-  p_entry_id bigint,
-  p_price numeric,
-  p_replayed boolean
-)
-returns jsonb
-language plpgsql set search_path = ''
-as $$
-declare
-  v_receipt jsonb := private.receipt_of(p_entry_id, p_replayed);
-begin
-  return v_receipt || jsonb_build_object(
-    'uncollected', case when p_hold.enforcement = 'test' then 0 else p_price - (v_receipt -> 'amount')::numeric end
-  );
-end $$;
-
--- Charges an amount, or what the usage costs under the hold's own terms, or else the whole hold.
-create function public.settle_hold(
-  p_hold_id uuid,
-  p_amount numeric default null,
-  p_usage jsonb default null,
-  p_metadata jsonb default null
-)
-returns jsonb
-language plpgsql security definer set search_path = ''
-as $$
-declare
-  v_answer jsonb := coalesce(
-    case when p_amount is not null then private.amount_refusal(p_amount) end,
-    private.notes_refusal(null, p_metadata)
-  );
-  v_wallet private.wallet;
-  v_hold public.credit_holds;
-  v_price numeric;
-  v_extra numeric := 0;
-  v_taken numeric;
-  v_entry_id bigint;
-begin
-  if v_answer is not null then
-    return v_answer;
-  end if;
-  if p_amount is not null and p_usage is not null then
-    return private.invalid('usage', 'Settle with an amount or with usage, not both.');
-  end if;
-
-  -- Read twice: first to find the account, then under its lock, since the hold may have closed meanwhile.
-  select * into v_hold from public.credit_holds where id = p_hold_id;
-  v_wallet := private.lock_wallet(v_hold.account_id);
-  select * into v_hold from public.credit_holds where id = p_hold_id;
-  if not found or v_hold.status in ('released', 'expired') then
-    return private.hold_closed(v_hold);
-  end if;
-
-  v_price := coalesce(p_amount, v_hold.list_price);
-  if p_usage is not null then
-    if v_hold.terms is null then
-      return private.invalid('usage', 'This hold has no operation to price usage by.');
-    end if;
-    v_answer := private.quote(v_hold.terms, p_usage, false);
-    if v_answer ->> 'ok' = 'false' then
-      return v_answer;
-    end if;
-    v_price := v_answer -> 'total';
-  elsif v_hold.terms ? 'free' then
-    v_price := 0;
-  end if;
-
-  -- Settling again is a replay, but only at the same price.
-  if v_hold.status = 'settled' then
-    if (select list_price from public.credit_ledger where id = v_hold.entry_id) <> v_price then
-      return private.hold_closed(v_hold);
-    end if;
-    return private.settlement(v_hold, v_hold.entry_id, v_price, true);
-  end if;
-
-  -- Beyond what was held, take as much as the balance and the spender's budgets allow.
-  if v_price > v_hold.amount then
-    v_extra := private.collectable(
-      v_price - v_hold.amount,
-      least(
-        v_wallet.available,
-        (select min(left_to_spend) from private.budgets(v_wallet, v_hold.user_id, v_hold.api_key_id))
-      ),
-      v_hold.enforcement
-    );
-  end if;
-  v_taken := least(v_price, v_hold.amount) + v_extra;
-
-  update public.credit_balances
-  set held = held - v_hold.amount
-  where account_id = v_wallet.id;
-
-  -- Closed before the entry is made, so that alerts raised by the entry no longer count these credits as held.
-  update public.credit_holds
-  set status = 'settled'
-  where id = p_hold_id;
-
-  if v_taken < v_hold.amount then
-    perform private.undraw(v_wallet.id, private.slice_draws(v_hold.draws, v_taken, v_hold.amount));
-  end if;
-
-  v_entry_id := private.append_entry(
-    v_wallet.id, 'usage', -v_taken,
-    private.slice_draws(v_hold.draws, 0, v_taken) || private.draw(v_wallet.id, v_extra),
-    p_description => v_hold.description,
-    p_metadata => coalesce(v_hold.metadata || p_metadata, v_hold.metadata, p_metadata),
-    p_user_id => v_hold.user_id,
-    p_api_key_id => v_hold.api_key_id,
-    p_hold_id => p_hold_id,
-    p_operation => v_hold.operation,
-    p_usage => coalesce(p_usage, v_hold.usage),
-    p_list_price => v_price
-  );
-
-  update public.credit_holds
-  set entry_id = v_entry_id
-  where id = p_hold_id;
-
-  if v_hold.user_id <> v_wallet.id or v_hold.api_key_id is not null then
-    perform private.count_spending(v_entry_id, v_taken);
-  end if;
-  perform private.record_provider_cost(v_entry_id, v_hold.operation);
-
-  if v_taken < v_hold.amount then
-    perform private.tidy(v_wallet.id, v_wallet.now, v_entry_id);
-    perform private.notice_drop(v_wallet.id, v_wallet.balance - v_taken, false);
-  end if;
-
-  return private.settlement(v_hold, v_entry_id, v_price, false);
-end $$;
-call private.allow('public.settle_hold', 'service_role');
-
 -- Ends a hold without a charge. For one that was already released or has timed out, this is a replay.
 create function public.release_hold(p_hold_id uuid)
 returns jsonb
@@ -316,6 +183,7 @@ declare
   );
   v_hold public.credit_holds;
   v_replayed boolean;
+  v_before numeric := (select private.general_balance(b) from public.credit_balances b where account_id = v_wallet.id);
 begin
   select * into v_hold from public.credit_holds where id = p_hold_id;
   if not found or v_hold.status = 'settled' then
@@ -326,7 +194,7 @@ begin
   if not v_replayed then
     v_hold := private.void_hold(v_hold, 'released', v_wallet.now);
     -- Credits whose grant expired while they were held have only now left the balance.
-    perform private.notice_drop(v_wallet.id, v_wallet.balance, false);
+    perform private.notice_drop(v_wallet.id, v_before, false);
     perform private.note_failure(v_wallet), private.count_failed_work(v_hold);
   end if;
 

@@ -28,17 +28,18 @@ declare
   v_revision integer;
   v_due_at timestamptz;
   v_latest_revision integer;
+  v_has_kinds boolean;
 begin
   -- The constants are those of a plain wallet, set here to save every spend three assignments.
   -- For any other wallet, the last query replaces them.
   select
     account_id, 'active'::public.account_status, false, true,
-    balance, balance - held, first_grant_id,
-    is_open, terms_revision, next_due_at
+    balance, held, balance - held, first_grant_id,
+    is_open, terms_revision, next_due_at, kind_balances is not null
   into
     v_wallet.id, v_wallet.status, v_wallet.is_deleted, v_wallet.is_plain,
-    v_wallet.balance, v_wallet.available, v_wallet.first_grant_id,
-    v_is_open, v_revision, v_due_at
+    v_wallet.balance, v_wallet.held, v_wallet.available, v_wallet.first_grant_id,
+    v_is_open, v_revision, v_due_at, v_has_kinds
   from public.credit_balances
   where account_id = p_account_id
   for no key update;
@@ -50,10 +51,14 @@ begin
   if v_revision <> v_latest_revision or v_due_at <= v_wallet.now then
     perform private.catch_up(p_account_id, v_wallet.now);
 
-    select balance, balance - held, first_grant_id
-    into v_wallet.balance, v_wallet.available, v_wallet.first_grant_id
+    select balance, held, balance - held, first_grant_id
+    into v_wallet.balance, v_wallet.held, v_wallet.available, v_wallet.first_grant_id
     from public.credit_balances
     where account_id = p_account_id;
+  end if;
+
+  if v_has_kinds then
+    v_wallet := private.wallet_of(v_wallet, array['']);
   end if;
 
   if p_key is not null then

@@ -43,7 +43,9 @@ create table public.credit_balances (
   -- What a falling balance is watched for. They are here so that a spend reads nothing else to know.
   low_balance_level numeric(21, 6) not null default 0,
   top_up_level numeric(21, 6),
-  allowance_grants bigint[]
+  allowance_grants bigint[],
+  -- The part of the balance that is of each kind, by key. Null until the account first gets credits of a kind.
+  kind_balances jsonb
 ) with (fillfactor = 70);
 create index on public.credit_balances (unrolled_from) where unrolled_from is not null;
 create index on public.credit_balances (debt) where debt > 0;
@@ -69,7 +71,9 @@ create table public.credit_grants (
   -- What one credit was bought for, in minor units before tax.
   unit_value numeric not null default 0,
   currency text,
-  created_at timestamptz not null
+  created_at timestamptz not null,
+  -- Null for general credits.
+  kind text references public.credit_kinds
 ) with (fillfactor = 80);
 create index credit_grants_in_spend_order on public.credit_grants (account_id, expires_at, is_paid, id)
   where has_credits;
@@ -79,7 +83,7 @@ create index on public.credit_grants (expires_at)
   where has_credits and expires_at is not null and source <> 'daily';
 call private.show_to_members('public.credit_grants');
 
--- Credits set aside for work in progress.
+-- Credits set aside for work in progress. A settled hold gives up its draws, usage and price rule, to save space.
 -- `draws`, here and in the ledger, lists grants and amounts in the order taken: [[grant_id, amount], …]
 create table public.credit_holds (
   id uuid primary key default gen_random_uuid(),
@@ -154,6 +158,7 @@ create trigger append_only before update or delete or truncate on public.credit_
 
 -- What a writer knows about an account once it holds the lock. `id` is null if there is no such account.
 -- `is_plain` says that the account is open and the mode is enforce: a price that it can pay is then simply taken.
+-- `available` is what can pay for the request in hand: general credits, until private.wallet_of says otherwise.
 create type private.wallet as (
   id uuid,
   status public.account_status,
@@ -164,5 +169,8 @@ create type private.wallet as (
   available numeric,
   first_grant_id bigint,
   enforcement public.enforcement,
-  now timestamptz
+  now timestamptz,
+  held numeric,
+  -- The kinds that `available` counts, with '' for general credits. Null if all of the account's are general.
+  kinds text[]
 );

@@ -23,6 +23,8 @@ from (
     ('low_events', 100, '1 day', 'events about a low balance'),
     ('endpoints', 20, null, 'endpoints'),
     ('transfers', 300, '1 hour', 'transfers'),
+    ('gifts', 20, '1 day', 'gifts'),
+    ('gifts_to_one', 3, '1 day', 'gifts to one address'),
     ('exports', 60, '1 hour', 'exports'),
     ('wrong_codes', 10, '1 hour', 'wrong codes'),
     ('password_checks', 10, '1 hour', 'tries of your password'),

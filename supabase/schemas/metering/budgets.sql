@@ -162,8 +162,9 @@ begin
 
   if p_wallet.enforcement = 'enforce' and p_price > p_wallet.available then
     -- Held credits may come back, and if they are spent, the level starts the top-up.
-    if p_price > p_wallet.balance then
-      perform private.start_top_up(p_wallet.id, p_shortfall => p_price - p_wallet.balance);
+    -- A top-up buys general credits, so it is no help where those do not pay.
+    if p_price > p_wallet.available + p_wallet.held and coalesce('' = any (p_wallet.kinds), true) then
+      perform private.start_top_up(p_wallet.id, p_shortfall => p_price - p_wallet.available - p_wallet.held);
     end if;
     return private.shortfall(p_price, p_wallet.available);
   end if;

@@ -115,6 +115,10 @@ begin
     return (v_price, v_rate)::private.verdict;
   end if;
 
+  if v_refusal ? 'shortfall' then
+    v_refusal := private.explain_shortfall(v_refusal, p_offer.operation);
+  end if;
+
   -- Quoted again, because only a refusal carries the price's breakdown.
   perform private.note_failure(p_wallet);
   return (null, private.quote(p_offer.terms, p_usage) - 'total' || v_rate || v_refusal)::private.verdict;
@@ -154,6 +158,10 @@ begin
   end if;
 
   v_offer := private.find_offer(p_operation, p_account_id, v_wallet.now, p_user_id => p_user_id);
+  if v_wallet.kinds is not null or not v_offer.takes_general then
+    v_wallet := private.wallet_of(v_wallet, private.kinds_for(p_operation));
+  end if;
+
   v_verdict := private.admit(v_wallet, v_offer, p_usage, p_user_id, p_api_key_id, false);
   if v_verdict.price is null then
     return v_verdict.answer;
@@ -169,7 +177,7 @@ begin
   end if;
 
   v_entry_id := private.append_entry(
-    p_account_id, 'usage', -v_taken, private.draw(p_account_id, v_taken, v_wallet.first_grant_id),
+    p_account_id, 'usage', -v_taken, private.draw(p_account_id, v_taken, v_wallet.first_grant_id, v_wallet.kinds),
     p_description => p_description,
     p_key => p_idempotency_key,
     p_metadata => p_metadata,
@@ -188,7 +196,7 @@ begin
     perform private.record_provider_cost(v_entry_id, p_operation);
   end if;
 
-  return private.receipt(v_entry_id, v_taken, v_wallet.balance - v_taken, v_wallet.available - v_taken)
+  return private.receipt(v_entry_id, v_taken, v_wallet.balance - v_taken, v_wallet.balance - v_taken - v_wallet.held)
     || v_verdict.answer;
 end $$;
 call private.allow('public.charge_operation', 'service_role');
@@ -255,12 +263,18 @@ begin
     end if;
   end if;
 
+  if v_wallet.kinds is not null or not v_offer.takes_general then
+    v_wallet := private.wallet_of(v_wallet, private.kinds_for(p_operation));
+  end if;
+
   v_verdict := private.admit(v_wallet, v_offer, p_usage, p_user_id, p_api_key_id, true);
   if v_verdict.price is null then
     return v_verdict.answer;
   end if;
 
-  v_quota := private.use_quota(v_wallet, v_offer);
+  if v_offer.quota is not null then
+    v_quota := private.use_quota(v_wallet, v_offer);
+  end if;
 
   return v_verdict.answer
     || private.open_hold(

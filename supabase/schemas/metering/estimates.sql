@@ -20,8 +20,12 @@ declare
 begin
   v_offer.operation := p_operation;
 
-  select jsonb_build_object('rule', o.price), required_entitlement, hold_seconds, p.operation is not null
-  into v_offer.terms, v_offer.required_entitlement, v_offer.hold_seconds, v_offer.has_provider_price
+  select
+    jsonb_build_object('rule', o.price), required_entitlement, hold_seconds,
+    p.operation is not null, takes_general
+  into
+    v_offer.terms, v_offer.required_entitlement, v_offer.hold_seconds,
+    v_offer.has_provider_price, v_offer.takes_general
   from public.operations o
   left join private.provider_prices p on p.operation = o.key
   where key = p_operation
@@ -98,29 +102,44 @@ as $$
   end
 $$;
 
--- Adds to a quote whether an account can pay it.
-create function private.with_funds(p_quote jsonb, p_account_id uuid)
+-- Adds to a quote which credits pay for its operation, and whether an account has enough of them.
+create function private.with_funds(p_quote jsonb, p_operation text, p_account_id uuid)
 returns jsonb
 language plpgsql set search_path = ''
 as $$
+declare
+  v_kinds text[] := private.kinds_for(p_operation);
 begin
-  if p_account_id is null or p_quote ? 'code' then
+  if p_quote ? 'code' then
+    return p_quote;
+  end if;
+
+  p_quote := p_quote || private.payment_json(p_operation);
+  if p_account_id is null then
     return p_quote;
   end if;
 
   return coalesce(
     (
-      select p_quote || jsonb_build_object(
-        'available', b.balance - b.held,
-        'can_afford', shortfall = 0,
-        'shortfall', shortfall
-      )
+      select p_quote || jsonb_build_object('available', available, 'can_afford', shortfall = 0, 'shortfall', shortfall)
       from public.credit_balances b,
         public.settings s,
         lateral (
           select case
+            when b.kind_balances is null and '' = any (v_kinds) then b.balance - b.held
+            else (
+              select coalesce(sum(remaining), 0)
+              from public.credit_grants
+              where account_id = p_account_id
+                and has_credits
+                and coalesce(kind, '') = any (v_kinds)
+            )
+          end as available
+        ) funds,
+        lateral (
+          select case
             when private.enforcement(s.enforcement, s.grace_ends_at, private.now()) = 'enforce'
-              then greatest((p_quote -> 'total')::numeric - (b.balance - b.held), 0)
+              then greatest((p_quote -> 'total')::numeric - available, 0)
             else 0
           end as shortfall
         ) needed
@@ -149,6 +168,7 @@ begin
 
   return private.with_funds(
     private.price_offer(private.find_offer(p_operation, p_account_id, private.now()), p_usage),
+    p_operation,
     p_account_id
   );
 end $$;
@@ -186,6 +206,8 @@ begin
     v_lines := v_lines || (v_quote -> 'breakdown');
   end loop;
 
-  return private.with_funds(jsonb_build_object('ok', true, 'total', v_total, 'breakdown', v_lines), p_account_id);
+  return private.with_funds(
+    jsonb_build_object('ok', true, 'total', v_total, 'breakdown', v_lines), p_operation, p_account_id
+  );
 end $$;
 call private.allow('public.estimate_batch', 'anon, authenticated, service_role');

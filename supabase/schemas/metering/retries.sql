@@ -35,7 +35,9 @@ begin
 
     select answer into v_answer from private.answers where hold_id = v_hold.id and expires_at > p_wallet.now;
     if found then
-      return jsonb_build_object('ok', true, 'answer', encode(v_answer, 'base64'), 'available', p_wallet.available);
+      return jsonb_build_object(
+        'ok', true, 'answer', encode(v_answer, 'base64'), 'available', p_wallet.balance - p_wallet.held
+      );
     end if;
   end if;
 

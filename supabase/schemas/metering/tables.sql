@@ -33,7 +33,8 @@ create type private.offer as (
   quota jsonb,
   is_quota_used_up boolean,
   -- Whose counter the quota is: the account's, or on the free plan the user's.
-  quota_owner_id uuid
+  quota_owner_id uuid,
+  takes_general boolean
 );
 
 -- The decision on a metered request: its price, with the state of its rate limit in `answer`.

@@ -13,8 +13,8 @@ as $$
     and amount > 0
 $$;
 
--- Sends the alert and the events, and starts an auto top-up, as needed, when a balance has fallen from `p_before`.
--- A clawback must not set off a top-up, hence `p_may_top_up`.
+-- Sends the alert and the events, and starts an auto top-up, as needed, when general credits have fallen from
+-- `p_before`. A clawback must not set off a top-up, hence `p_may_top_up`.
 create function private.notice_drop(p_account_id uuid, p_before numeric, p_may_top_up boolean)
 returns void
 language plpgsql set search_path = ''
@@ -24,6 +24,7 @@ declare
   v_key text;
 begin
   select * into v_row from public.credit_balances where account_id = p_account_id;
+  v_row.balance := private.general_balance(v_row);
   if v_row.balance >= p_before then
     return;
   end if;
@@ -61,7 +62,8 @@ begin
 end $$;
 
 -- Announces the highest of 80, 90 and 100% that use of the month's allowance has reached.
-create function private.notice_allowance(p_account_id uuid, p_grant_ids bigint[])
+-- `p_hold_id` is a hold that is being settled, and so no longer counts as open.
+create function private.notice_allowance(p_account_id uuid, p_grant_ids bigint[], p_hold_id uuid)
 returns void
 language plpgsql set search_path = ''
 as $$
@@ -83,6 +85,7 @@ begin
     from public.credit_holds h, private.each_draw(h.draws) d
     where h.account_id = p_account_id
       and h.status = 'open'
+      and h.id is distinct from p_hold_id
       and d.grant_id = any (p_grant_ids)
   );
   v_percent := floor(v_used / v_total * 10) * 10;
@@ -117,6 +120,7 @@ declare
   v_now timestamptz := private.now();
   v_grant public.credit_grants;
   v_count integer := 0;
+  v_seen integer := 0;
 begin
   for v_grant in
     select g.*
@@ -138,6 +142,7 @@ begin
     order by expires_at
     limit p_limit
   loop
+    v_seen := v_seen + 1;
     begin
       insert into private.expiry_warnings (grant_id)
       values (v_grant.id)
@@ -147,7 +152,7 @@ begin
         v_grant.account_id,
         'expiry',
         'expiry:' || v_grant.id,
-        format('%s credits expire soon', private.spell(v_grant.remaining)),
+        private.spell_credits(v_grant.remaining, v_grant.kind) || ' expire soon',
         format(
           'Use them before %s (%s).',
           to_char(
@@ -164,6 +169,6 @@ begin
     end;
   end loop;
 
-  return jsonb_build_object('ok', true, 'count', v_count);
+  return jsonb_build_object('ok', true, 'count', v_count, 'is_done', v_seen < p_limit);
 end $$;
 call private.allow('public.warn_of_expiry', 'service_role');

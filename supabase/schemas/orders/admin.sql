@@ -94,9 +94,17 @@ begin
     -- A grant of moved credits can hold several orders', so it counts for no more than this one has left.
     cross join lateral (
       select least(coalesce(sum(remaining), 0), greatest(v_order.credits - own.unspent, 0)) as unspent
-      from private.moved_grants m
-      join public.credit_grants g on g.id = m.grant_id
-      where m.order_ids @> array[p_order_id]
+      from (
+        select remaining
+        from private.moved_grants m
+        join public.credit_grants g on g.id = m.grant_id
+        where m.order_ids @> array[p_order_id]
+        union all
+        select private.gift_share(g, p_order_id)
+        from private.gifts g
+        where order_ids @> array[p_order_id]
+          and status = 'open'
+      ) elsewhere
     ) moved
     cross join (
       select sum(taken) as taken, sum(debt) as debt

@@ -17,13 +17,16 @@ create function private.order_pack(p_account_id uuid, p_user_id uuid, p_pack_id 
 returns public.orders
 language sql set search_path = ''
 as $$
-  insert into public.orders (account_id, user_id, kind, name, pack_id, credits, entitlements, price, currency)
+  insert into public.orders (
+    account_id, user_id, kind, name, pack_id, credits, entitlements, price, currency, credit_kind
+  )
   select
     p_account_id, p_user_id, p_kind, p.name, p.id, p.credits + p.bonus_credits, p.entitlements, p.price,
-    s.currency
+    s.currency, p.kind
   from public.packs p, public.settings s
   where p.id = p_pack_id
     and not p.archived
+    and private.is_usable(p.kind)
   returning *
 $$;
 
@@ -93,7 +96,9 @@ begin
     returning * into v_order;
   end if;
 
-  return private.buyer_json(p_account_id) || jsonb_build_object('order', to_jsonb(v_order));
+  return private.buyer_json(p_account_id) || jsonb_build_object(
+    'order', to_jsonb(v_order) || jsonb_build_object('unit', private.kind_json(v_order.credit_kind))
+  );
 end $$;
 call private.allow('public.create_order', 'service_role');
 

@@ -52,7 +52,8 @@ begin
       p_order_id => p_order.id,
       p_currency => p_order.currency,
       p_unit_value => (p_order.amount_paid - p_order.tax)::numeric(40, 20) / p_order.credits,
-      p_user_id => p_order.user_id
+      p_user_id => p_order.user_id,
+      p_kind => p_order.credit_kind
     );
   end if;
 

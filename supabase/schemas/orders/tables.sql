@@ -44,7 +44,8 @@ create table public.orders (
   payment_ticket bigint not null default 0,
   checked_at timestamptz,
   created_at timestamptz not null default private.now(),
-  paid_at timestamptz
+  paid_at timestamptz,
+  credit_kind text references public.credit_kinds
 );
 create index on public.orders (account_id, created_at, id);
 create index on public.orders (created_at, id);

@@ -33,7 +33,7 @@ language sql security definer set search_path = ''
 as $$
   with operations as (
     select
-      key, name, description, price, required_entitlement, visitor_quota, typical_usage,
+      key, name, description, price, required_entitlement, visitor_quota, typical_usage, takes_general,
       private.sample_cost(price, typical_usage) as sample_cost
     from public.operations
     where not archived
@@ -42,6 +42,7 @@ as $$
     select *, credits + bonus_credits as total_credits, price / (credits + bonus_credits) as unit_price
     from public.packs
     where not archived
+      and private.is_usable(kind)
   )
   select jsonb_build_object(
     'ok', true,
@@ -56,10 +57,13 @@ as $$
       select to_jsonb(p) - 'position' - 'archived' || jsonb_build_object(
         'currency', s.currency,
         'unit_price', round(unit_price, 6),
-        -- Compared with the smallest pack.
+        'unit', private.kind_json(p.kind),
+        -- Compared with the smallest pack of its kind.
         'saving_percent', greatest(
           floor(round(
-            100 - 100 * unit_price / (select unit_price from packs order by total_credits, price limit 1),
+            100 - 100 * unit_price / (
+              select unit_price from packs where kind is not distinct from p.kind order by total_credits, price limit 1
+            ),
             9
           )),
           0
@@ -68,6 +72,7 @@ as $$
           select jsonb_build_object('operation', key, 'name', name, 'count', floor(total_credits / sample_cost))
           from operations
           where sample_cost > 0
+            and coalesce(p.kind, '') = any (private.kinds_for(key))
           order by key
         )
       )
@@ -75,6 +80,7 @@ as $$
       order by position, price, id
     ),
     'operations', array(select to_jsonb(o) from operations o order by key),
+    'kinds', array(select to_jsonb(k) - 'id' from public.credit_kinds k order by key),
     'plans', array(
       select private.plan_json(p)
       from public.plans p
@@ -106,6 +112,7 @@ begin
     'ok', true,
     'currency', (select currency from public.settings),
     'packs', array(select to_jsonb(p) from public.packs p order by archived, position, price, id),
+    'kinds', array(select to_jsonb(k) from public.credit_kinds k order by key),
     'operations', array(
       select to_jsonb(o) || jsonb_build_object('provider_price', c.price)
       from public.operations o

@@ -29,7 +29,7 @@ begin
   end if;
 
   return private.save_row('public.packs', p_id::text, p_values, array[
-    'name', 'credits', 'bonus_credits', 'price', 'badge', 'features', 'entitlements', 'archived'
+    'name', 'credits', 'bonus_credits', 'price', 'badge', 'features', 'entitlements', 'archived', 'kind'
   ]);
 end $$;
 call private.allow('public.admin_save_pack', 'authenticated');

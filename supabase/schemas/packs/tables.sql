@@ -14,9 +14,11 @@ create table public.packs (
   entitlements jsonb not null default '{}',
   position integer not null default 1000000,
   archived boolean not null default false,
+  kind text references public.credit_kinds,
   constraint packs_total_fits check (credits + bonus_credits <= 999999999.999999)
 );
 comment on constraint packs_total_fits on public.packs is 'Credits and bonus together are at most 999,999,999.';
+comment on constraint packs_kind_fkey on public.packs is 'There is no such kind of credits.';
 call private.protect('public.packs');
 grant select on public.packs to anon, authenticated;
 grant select, insert, update on public.packs to service_role;

@@ -13,7 +13,9 @@ create table public.operations (
   hold_seconds integer not null default 900 check (hold_seconds between 1 and 604800),
   archived boolean not null default false,
   -- Quantities by meter. The pricing page says how many such uses a pack buys.
-  typical_usage jsonb
+  typical_usage jsonb,
+  -- False if only the kinds of credits that list it pay for it.
+  takes_general boolean not null default true
 );
 comment on constraint operations_pkey on public.operations is 'Another operation has this key.';
 comment on constraint operations_key_check on public.operations is

@@ -58,7 +58,7 @@ begin
 
   return private.save_row('private.promo_codes', p_id::text, p_values, array[
     'code', 'credits', 'valid_days', 'starts_at', 'ends_at', 'max_uses', 'min_account_days', 'buyers_only',
-    'archived'
+    'archived', 'kind'
   ]);
 end $$;
 call private.allow('public.admin_save_promo_code', 'authenticated');

@@ -103,7 +103,8 @@ begin
     p_account_id, v_code.credits, 'promo', 'Promo code ' || v_code.code,
     p_key => format('system:promo:%s:%s', v_code.id, p_user_id),
     p_expires_at => v_wallet.now + make_interval(hours => 24 * v_code.valid_days),
-    p_user_id => p_user_id
+    p_user_id => p_user_id,
+    p_kind => v_code.kind
   ));
 end $$;
 call private.allow('public.redeem_code', 'service_role');

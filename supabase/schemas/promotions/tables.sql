@@ -44,8 +44,10 @@ create table private.promo_codes (
   min_account_days integer not null default 0 check (min_account_days between 0 and 3650),
   buyers_only boolean not null default false,
   archived boolean not null default false,
-  created_at timestamptz not null default private.now()
+  created_at timestamptz not null default private.now(),
+  kind text references public.credit_kinds
 );
+comment on constraint promo_codes_kind_fkey on private.promo_codes is 'There is no such kind of credits.';
 comment on constraint promo_codes_code_key on private.promo_codes is 'That code exists already.';
 comment on constraint promo_codes_check on private.promo_codes is 'The end must be after the start.';
 call private.protect('private.promo_codes');

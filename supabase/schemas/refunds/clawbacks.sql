@@ -1,8 +1,8 @@
 -- Taking credits back after refunds and chargebacks. Each payment has a target, the credits to recover, worked out
 -- afresh from its reversed share. The account moves up or down to it, so the order of events cannot matter.
 
--- Returns the ids of an account's paid grants that still have credits, soonest to expire first.
-create function private.paid_grants(p_account_id uuid)
+-- Returns the ids of an account's paid grants of one kind that still have credits, soonest to expire first.
+create function private.paid_grants(p_account_id uuid, p_kind text)
 returns bigint[]
 language sql stable set search_path = ''
 as $$
@@ -12,11 +12,12 @@ as $$
     where account_id = p_account_id
       and has_credits
       and is_paid
+      and kind is not distinct from p_kind
     order by expires_at, id
   )
 $$;
 
--- Repays debt from paid credits before they can be spent, oldest debt first.
+-- Repays debt from paid credits of its own kind before they can be spent, oldest debt first.
 create function private.repay_debt(p_account_id uuid, p_parent_id bigint)
 returns void
 language plpgsql set search_path = ''
@@ -24,6 +25,7 @@ as $$
 declare
   v_owed private.clawbacks;
   v_paid record;
+  v_used_up text[] := '{}';
 begin
   for v_owed in
     select *
@@ -32,8 +34,13 @@ begin
       and debt > 0
     order by created_at, order_id
   loop
-    v_paid := private.draw_from(private.paid_grants(p_account_id), v_owed.debt);
-    exit when v_paid.taken = 0;
+    continue when coalesce(v_owed.kind, '') = any (v_used_up);
+
+    v_paid := private.draw_from(private.paid_grants(p_account_id, v_owed.kind), v_owed.debt);
+    if v_paid.taken = 0 then
+      v_used_up := v_used_up || coalesce(v_owed.kind, '');
+      continue;
+    end if;
 
     update private.clawbacks
     set debt = debt - v_paid.taken,
@@ -55,7 +62,7 @@ begin
   end loop;
 end $$;
 
--- Takes credits back: from the payment's own grants, then from other paid credits. The shortfall is debt.
+-- Takes credits back: from the payment's own grants, then from other paid credits of that kind. The shortfall is debt.
 create function private.take_back(
   p_claim private.clawbacks,
   p_own_grants bigint[],
@@ -67,11 +74,12 @@ returns void
 language plpgsql set search_path = ''
 as $$
 declare
-  v_got record := private.draw_from(p_own_grants || private.paid_grants(p_claim.account_id), p_amount);
+  v_kind text := (select credit_kind from public.orders where id = p_claim.order_id and not p_claim.is_reward);
+  v_got record := private.draw_from(p_own_grants || private.paid_grants(p_claim.account_id, v_kind), p_amount);
   v_short numeric := p_amount - v_got.taken;
 begin
-  insert into private.clawbacks as c (order_id, account_id, is_reward, draws, taken, debt)
-  values (p_claim.order_id, p_claim.account_id, p_claim.is_reward, v_got.draws, v_got.taken, v_short)
+  insert into private.clawbacks as c (order_id, account_id, is_reward, kind, draws, taken, debt)
+  values (p_claim.order_id, p_claim.account_id, p_claim.is_reward, v_kind, v_got.draws, v_got.taken, v_short)
   on conflict (order_id, account_id, is_reward) do update
   set draws = c.draws || v_got.draws,
       taken = c.taken + v_got.taken,
@@ -85,7 +93,7 @@ begin
   perform private.append_entry(
     p_claim.account_id, 'clawback', -v_got.taken, v_got.draws,
     p_description => p_description || case
-      when v_short > 0 then format('; %s credits were already used and are now owed', private.spell(v_short))
+      when v_short > 0 then format('; %s were already used and are now owed', private.spell_credits(v_short, v_kind))
       else ''
     end,
     p_parent_id => p_parent_id,
@@ -155,7 +163,7 @@ begin
   perform private.append_entry(
     p_claim.account_id, 'clawback', v_returned, to_jsonb(v_draws),
     p_description => p_description || case
-      when v_cancelled > 0 then format('; %s credits are no longer owed', private.spell(v_cancelled))
+      when v_cancelled > 0 then format('; %s are no longer owed', private.spell_credits(v_cancelled, p_claim.kind))
       else ''
     end,
     p_parent_id => p_parent_id,

@@ -83,6 +83,7 @@ as $$
 declare
   v_account_id uuid;
   v_now timestamptz := private.now();
+  v_sender_ids uuid[] := private.recall_gifts((select o from public.orders o where id = p_order_id));
 begin
   for v_account_id in
     select account_id from public.orders where id = p_order_id
@@ -97,6 +98,8 @@ begin
     perform private.claw_back(p_order_id, v_account_id, v_now, null, p_why_back);
     perform private.catch_up(v_account_id, v_now);
   end loop;
+
+  perform private.tidy(id, v_now) from (select distinct unnest(v_sender_ids) as id) senders;
 end $$;
 
 -- Applies a fetched payment to the paid order that it belongs to, and takes or gives back credits to match.

@@ -13,6 +13,8 @@ create table private.clawbacks (
   debt numeric(21, 6) not null default 0 check (debt >= 0),
   forgiven numeric(21, 6) not null default 0,
   created_at timestamptz not null default private.now(),
+  -- Of the credits that were granted. Only paid credits of the same kind make up for them.
+  kind text,
   primary key (order_id, account_id, is_reward)
 );
 create index on private.clawbacks (account_id);

@@ -1,4 +1,4 @@
--- How long an account's credits will last at its recent pace, and the cheapest way to keep that pace up.
+-- How long an account's general credits will last at its recent pace, and the cheapest way to keep that pace up.
 
 -- An account's recent spending: the credits of each UTC day that had any, and the days since its first charge.
 create type private.pace as (by_day numeric[], days numeric);
@@ -9,14 +9,16 @@ returns private.pace
 language sql stable set search_path = ''
 as $$
   with usage as (
-    select slot as at, credits
+    select slot as at, credits - in_kinds as credits
     from private.usage_totals
     where account_id = p_account_id
       and slot >= p_now - interval '672 hours'
     union all
-    select private.slot_of(created_at), -amount
-    from private.unrolled_entries(p_account_id)
-    where type in ('usage', 'refund')
+    select private.slot_of(created_at),
+      case when kind_balances is null then 0 else private.amount_in_kinds(amount, draws) end - amount
+    from public.credit_balances b, private.unrolled_entries(p_account_id)
+    where b.account_id = p_account_id
+      and type in ('usage', 'refund')
   )
   select
     array(select sum(credits) from usage where at >= p_now - interval '672 hours' group by private.utc_day(at)),
@@ -128,6 +130,7 @@ begin
     where account_id = p_account_id
       and has_credits
       and source <> 'daily'
+      and kind is null
     group by 1, 2
   loop
     if v_grants.is_plan and v_month.starts_at is not null then
@@ -210,6 +213,7 @@ as $$
     select id, name, price / (credits + bonus_credits) as unit_price
     from public.packs
     where not archived
+      and kind is null
     order by case when credits + bonus_credits <= 3 * left_over then price / (credits + bonus_credits) end, price
     limit 1
   ) pack on true

@@ -150,6 +150,19 @@ begin
         'expired', -coalesce((of -> 'credits_expired')::numeric, 0),
         'taken_back', -coalesce((of -> 'credits_taken_back')::numeric, 0)
       ),
+      'kinds', array(
+        select private.kind_json(k.key) || jsonb_build_object(
+          'sold', coalesce(sum(value) filter (where metric = 'credits_sold'), 0),
+          'given', coalesce(sum(value) filter (where metric = 'credits_given'), 0),
+          'spent', -coalesce(sum(value) filter (where metric = 'credits_spent'), 0),
+          'expired', -coalesce(sum(value) filter (where metric = 'credits_expired'), 0),
+          'taken_back', -coalesce(sum(value) filter (where metric = 'credits_taken_back'), 0)
+        )
+        from public.credit_kinds k
+        left join in_range on detail = k.key
+        group by k.key
+        order by k.key
+      ),
       'sign_ups', coalesce((of -> 'sign_ups')::numeric, 0),
       'active_accounts', (
         select coalesce(sum(value), 0)

@@ -64,6 +64,7 @@ begin
   where a.id = new.account_id
     and value <> 0;
 
+  perform private.refresh_figures(array[new.account_id]);
   return null;
 end $$;
 
@@ -113,7 +114,7 @@ as $$
 
   -- One row for each grant that an entry added to or took from.
   draws as materialized (
-    select e.*, g.id as grant_id, g.source, g.is_paid, g.expires_at,
+    select e.*, g.id as grant_id, g.source, g.is_paid, g.expires_at, g.kind,
       coalesce(g.currency, '') as currency,
       sign(e.amount) * (d ->> 1)::numeric as credits,
       sign(e.amount) * (d ->> 1)::numeric * g.unit_value as value
@@ -133,7 +134,7 @@ as $$
         when is_paid then 'sold'
         else 'given'
       end,
-      '',
+      coalesce(kind, ''),
       '',
       credits
     from draws
@@ -228,6 +229,14 @@ as $$
   group by 1, 2, 3, 4
 $$;
 
+-- The part of an entry's amount that was of a kind.
+create function private.amount_in_kinds(p_amount numeric, p_draws jsonb)
+returns numeric
+language sql stable set search_path = ''
+as $$
+  select coalesce(sign(p_amount) * sum(amount), 0) from private.kinds_in(p_draws)
+$$;
+
 -- Adds the pending totals, and up to `p_limit` entries of each of these locked accounts, to the rollups.
 create function private.roll_up_accounts(p_account_ids uuid[], p_limit integer)
 returns void
@@ -251,16 +260,19 @@ begin
   on conflict (day, metric, detail, currency) do update
   set value = t.value + excluded.value;
 
-  insert into private.usage_totals as t (account_id, slot, operation, user_id, api_key_id, credits, requests)
-  select account_id, private.slot_of(created_at), operation, user_id, api_key_id,
+  insert into private.usage_totals as t (account_id, slot, operation, user_id, api_key_id, credits, in_kinds, requests)
+  select e.account_id, private.slot_of(created_at), operation, user_id, api_key_id,
     -sum(amount),
+    -sum(case when b.kind_balances is null then 0 else private.amount_in_kinds(amount, draws) end),
     count(*) filter (where type = 'usage')
-  from unnest(p_account_ids) a (id),
-    private.unrolled_entries(a.id, p_limit)
-  where type in ('usage', 'refund')
+  from public.credit_balances b,
+    private.unrolled_entries(b.account_id, p_limit) e
+  where b.account_id = any (p_account_ids)
+    and type in ('usage', 'refund')
   group by 1, 2, 3, 4, 5
   on conflict (account_id, slot, operation, user_id, api_key_id) do update
   set credits = t.credits + excluded.credits,
+      in_kinds = t.in_kinds + excluded.in_kinds,
       requests = t.requests + excluded.requests;
 
   -- The watermark moves to the first entry after the batch, or to null when there is none.
@@ -273,7 +285,7 @@ begin
   )
   where account_id = any (p_account_ids);
 
-  perform private.flag_spikes(p_account_ids);
+  perform private.refresh_figures(p_account_ids), private.flag_spikes(p_account_ids);
 end $$;
 
 -- Rolls up one batch: up to 100 accounts, which share 5,000 entries.

@@ -11,11 +11,13 @@ create table private.usage_totals (
   credits numeric not null,
   requests integer not null,
   id bigint generated always as identity primary key,
+  -- The part of `credits` that was of a kind.
+  in_kinds numeric not null default 0,
   unique nulls not distinct (account_id, slot, operation, user_id, api_key_id)
 );
 call private.protect('private.usage_totals');
 
--- The business's metrics by UTC day. Money is in minor units of `currency`. `detail` is an operation or,
+-- The business's metrics by UTC day. Money is in minor units of `currency`. `detail` is an operation, a kind or,
 -- for the metric `active`, the accounts' previous active day (see private.unrolled_totals).
 create table private.daily_totals (
   day date not null,

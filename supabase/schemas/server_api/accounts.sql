@@ -9,7 +9,8 @@ create function public.server_grant(
   p_idempotency_key text,
   p_expires_at timestamptz default null,
   p_description text default null,
-  p_metadata jsonb default null
+  p_metadata jsonb default null,
+  p_kind text default null
 )
 returns jsonb
 language plpgsql security definer set search_path = ''
@@ -24,7 +25,9 @@ begin
   return private.audit_receipt(
     'credits.grant',
     p_account_id,
-    public.add_credits(p_account_id, p_amount, p_source, p_idempotency_key, p_expires_at, p_description, p_metadata),
+    public.add_credits(
+      p_account_id, p_amount, p_source, p_idempotency_key, p_expires_at, p_description, p_metadata, p_kind
+    ),
     v_wallet.balance,
     p_key_label
   ) || jsonb_build_object('account_id', v_wallet.id);

@@ -87,7 +87,8 @@ begin
   return private.save_row('public.settings', 'true', p_values, array[
     'currency', 'signup_credits', 'enforcement', 'grace_ends_at', 'low_balance_level', 'expiry_warning_days',
     'invite_only', 'referrer_credits', 'referred_credits', 'automatic_tax', 'collect_tax_ids',
-    'allow_promotion_codes', 'invoice_packs', 'custom_minimum', 'custom_maximum', 'custom_rate', 'tax_behavior'
+    'allow_promotion_codes', 'invoice_packs', 'custom_minimum', 'custom_maximum', 'custom_rate', 'tax_behavior',
+    'gifts_enabled'
   ]);
 end $$;
 call private.allow('public.admin_save_settings', 'authenticated');

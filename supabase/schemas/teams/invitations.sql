@@ -8,6 +8,29 @@ as $$
   select private.cap_refusal('members', count(*)) from public.memberships where account_id = p_account_id
 $$;
 
+-- Refuses a text that is not one email address.
+create function private.email_refusal(p_email text)
+returns jsonb
+language sql set search_path = ''
+as $$
+  select case
+    when p_email is null
+      or length(p_email) > 254
+      or p_email !~ '^[^\s@,;:<>()"]+@[^\s@,;:<>()"]+\.[^\s@,;:<>()"]+$'
+      then private.invalid('email', 'Enter one email address.')
+  end
+$$;
+
+-- Whether a user has confirmed this address, given in lower case.
+create function private.has_address(p_user_id uuid, p_email text)
+returns boolean
+language sql stable set search_path = ''
+as $$
+  select exists (
+    select from auth.users where id = p_user_id and lower(email) = p_email and email_confirmed_at is not null
+  )
+$$;
+
 -- Mails an invitation. Inviting an address again replaces its earlier invitation.
 create function public.invite_member(p_account_id uuid, p_email text, p_role text)
 returns jsonb
@@ -18,17 +41,13 @@ declare
   v_email text := lower(trim(p_email));
   v_id uuid;
 begin
-  v_answer := coalesce(v_answer, private.standing_refusal(private.lock_wallet(p_account_id)));
+  v_answer := coalesce(
+    v_answer, private.standing_refusal(private.lock_wallet(p_account_id)), private.email_refusal(v_email)
+  );
   if v_answer is not null then
     return v_answer;
   end if;
 
-  if v_email is null
-    or length(v_email) > 254
-    or v_email !~ '^[^\s@,;:<>()"]+@[^\s@,;:<>()"]+\.[^\s@,;:<>()"]+$'
-  then
-    return private.invalid('email', 'Enter one email address.');
-  end if;
   if p_role is null or p_role not in ('viewer', 'member', 'admin') then
     return private.invalid('role', 'The role is viewer, member or admin.');
   end if;
@@ -106,13 +125,7 @@ begin
   if not private.has_role(v_invitation.account_id, v_invitation.invited_by, 'admin') then
     return private.refusal('not_found', 'This invitation has been used, withdrawn or has expired.');
   end if;
-  if not exists (
-    select
-    from auth.users
-    where id = private.caller()
-      and lower(email) = v_invitation.email
-      and email_confirmed_at is not null
-  ) then
+  if not private.has_address(private.caller(), v_invitation.email) then
     return private.refusal(
       'forbidden', 'This invitation is for another address. Sign in with the one that it was sent to.'
     );

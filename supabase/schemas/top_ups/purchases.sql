@@ -78,7 +78,7 @@ begin
     and t.enabled
     and t.paused_reason is null
     and t.payment_method_id is not null
-    and (p_shortfall is not null or (t.armed and b.balance < t.level))
+    and (p_shortfall is not null or (t.armed and private.general_balance(b) < t.level))
     and a.status = 'active'
     and a.deleted_at is null;
   if not found then
@@ -115,8 +115,9 @@ begin
     return;
   end if;
 
-  if v_left * v_rule.credits - p_shortfall < (select debt from public.credit_balances where account_id = p_account_id)
-  then
+  if v_left * v_rule.credits - p_shortfall < (
+    select coalesce(sum(debt), 0) from private.clawbacks where account_id = p_account_id and kind is null
+  ) then
     return;
   end if;
 
@@ -125,6 +126,7 @@ begin
     from public.packs p, public.settings s
     where p.id = v_rule.pack_id
       and not p.archived
+      and p.kind is null
       and p.price <= v_rule.price
       and s.currency = v_rule.currency
       and p.credits + p.bonus_credits >= v_rule.credits

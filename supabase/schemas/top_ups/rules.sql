@@ -24,6 +24,9 @@ begin
   if v_pack.id is null then
     return private.invalid('pack_id', 'That pack is not on sale.');
   end if;
+  if v_pack.kind is not null then
+    return private.invalid('pack_id', 'Auto top-up watches general credits, so choose a pack of those.');
+  end if;
   if p_monthly_limit is null or p_monthly_limit not between 1 and 100 then
     return private.invalid('monthly_limit', 'Choose from 1 to 100.');
   end if;

@@ -11,7 +11,7 @@ const seed = Number(process.env.MODEL_SEED ?? 1);
 
 let stack;
 let sql;
-let packId;
+let packIds;
 
 beforeAll(async () => {
   stack = await startTestStack();
@@ -22,11 +22,15 @@ beforeAll(async () => {
     set model.now = '2030-01-01T00:00:00Z';
     create or replace function private.now() returns timestamptz language plpgsql stable set search_path = ''
       as $$ begin return current_setting('model.now')::timestamptz; end $$;
-    update settings set signup_credits = 0;
+    update settings set signup_credits = 0, gifts_enabled = true;
     update plans set daily_credits = 3;
-    insert into operations (key, name, price) values ('work', 'Work', '{"base": 1, "meters": [{"name": "units", "rate": 0.25}]}')`);
-  [{ id: packId }] =
-    await sql`insert into packs (name, credits, price) values ('Small', 30, 100) returning id`;
+    insert into operations (key, name, price, takes_general)
+    select key, key, '{"base": 1, "meters": [{"name": "units", "rate": 0.25}]}', key = 'work' from unnest('{work,magic}'::text[]) key;
+    insert into credit_kinds (key, name, operations) values ('images', 'Images', '{work}'), ('gems', 'Gems', '{magic}')`);
+  const packs = await sql`
+    insert into packs (name, credits, price, kind)
+    select 'Small', 30, 100, unnest('{null,images,gems}'::text[]) returning kind, id`;
+  packIds = Object.fromEntries(packs.map(({ kind, id }) => [kind, id]));
 });
 afterAll(() => stack?.stop());
 
@@ -46,7 +50,7 @@ async function startRun() {
   const run = {
     call,
     userId,
-    packId,
+    packIds,
     now: Date.parse('2030-01-01T09:00:00Z'),
     ticket: 0,
     wallets: [],
@@ -54,6 +58,8 @@ async function startRun() {
     charges: [],
     holds: [],
     payments: [],
+    gifts: [],
+    forgetLimits: () => sql`delete from private.counters where name like 'limit:gifts%'`,
     async advance(ms) {
       run.now += ms;
       await sql`select set_config('model.now', ${new Date(run.now).toISOString()}, false)`;
@@ -83,20 +89,25 @@ test(
   { timeout: 0 },
   async () => {
     await fc.assert(
-      fc.asyncProperty(fc.array(anyStep, { maxLength: 120, size: 'max' }), async (sequence) => {
-        const run = await startRun();
-        for (const { name, side, ...args } of sequence) {
-          // No two steps share an instant, so "oldest" always has one answer.
-          await run.advance(1);
-          await steps[name][2](run, run.wallets[side], args);
-        }
-        for (const wallet of run.wallets) {
-          await compare(run, wallet);
-          const { items } = await call('get_credit_history', { p_account_id: wallet.id, p_limit: 1 });
-          expect(Math.round((items[0]?.balance_after ?? 0) * 1e6)).toBe(wallet.balance);
-          expect((await call('audit_ledger', { p_account_id: wallet.id })).problems).toEqual([]);
-        }
-      }),
+      fc.asyncProperty(
+        fc.array(anyStep, { maxLength: 120, size: 'max' }),
+        fc.boolean(),
+        async (sequence, hasKinds) => {
+          const run = await startRun();
+          for (const { name, side, ...args } of sequence) {
+            // No two steps share an instant, so "oldest" always has one answer.
+            await run.advance(1);
+            // Half of the runs have no kinds, since an account without them takes quicker paths.
+            await steps[name][2](run, run.wallets[side], hasKinds ? args : { ...args, kind: null });
+          }
+          for (const wallet of run.wallets) {
+            await compare(run, wallet);
+            const { items } = await call('get_credit_history', { p_account_id: wallet.id, p_limit: 1 });
+            expect(Math.round((items[0]?.balance_after ?? 0) * 1e6)).toBe(wallet.balance);
+            expect((await call('audit_ledger', { p_account_id: wallet.id })).problems).toEqual([]);
+          }
+        },
+      ),
       { numRuns, seed },
     );
   },

@@ -25,6 +25,10 @@ function putBack(draws, amount) {
   }
 }
 
+/** By operation, the kinds that pay for it, with null for general credits. A plain amount takes only those. */
+const payers = { work: [null, 'images'], magic: ['gems'] };
+const paysFor = (operation) => (grant) => (payers[operation] ?? [null]).includes(grant.kind);
+
 export const total = (draws) => sum(draws, (draw) => draw.amount);
 const claimed = (claim) => total(claim.draws) + claim.debt + claim.forgiven;
 const claimedElsewhere = (claim, grants) =>
@@ -35,6 +39,7 @@ export class Wallet {
   grants = [];
   holds = [];
   payments = [];
+  gifts = [];
   /** In the order in which they first owed something. */
   claims = [];
   dailyUntil = 0;
@@ -59,21 +64,38 @@ export class Wallet {
     return sum(this.claims, (claim) => claim.debt);
   }
 
-  get paidGrants() {
-    return this.grants.filter((grant) => grant.isPaid);
+  availableFor(operation) {
+    return sum(this.grants.filter(paysFor(operation)), (grant) => grant.left);
+  }
+
+  paidGrants(kind) {
+    return this.grants.filter((grant) => grant.isPaid && grant.kind === kind);
   }
 
   /** The sort is stable, so the oldest of two equals comes first. */
-  get spendOrder() {
-    return this.grants.toSorted((a, b) =>
-      a.expiresAt === b.expiresAt ? a.isPaid - b.isPaid : a.expiresAt - b.expiresAt,
-    );
+  spendOrder(operation) {
+    return this.grants
+      .filter(paysFor(operation))
+      .toSorted((a, b) =>
+        a.expiresAt === b.expiresAt ? +!a.kind - +!b.kind || a.isPaid - b.isPaid : a.expiresAt - b.expiresAt,
+      );
+  }
+
+  /** As `kinds` reports a kind, or null if the account never had it. */
+  figuresOf(kind) {
+    const grants = this.grants.filter((grant) => grant.kind === kind);
+    const [available, held] = [
+      sum(grants, (grant) => grant.left),
+      sum(grants, (grant) => this.heldOf(grant)),
+    ];
+    const debt = sum(this.claims, (claim) => (claim.kind === kind ? claim.debt : 0));
+    return grants.length > 0 ? { key: kind, balance: available + held, available, held, debt } : null;
   }
 
   settleUp(now = this.world.now) {
     for (const grant of this.grants) if (grant.expiresAt <= now) grant.left = 0;
     for (const claim of this.claims) {
-      const draws = take(this.paidGrants, claim.debt);
+      const draws = take(this.paidGrants(claim.kind), claim.debt);
       claim.debt -= total(draws);
       claim.draws.push(...draws);
     }
@@ -82,6 +104,7 @@ export class Wallet {
   passTime() {
     const timedOut = this.holds.filter((hold) => hold.status === 'open' && hold.expiresAt <= this.world.now);
     for (const hold of timedOut.sort((a, b) => a.expiresAt - b.expiresAt)) this.release(hold, hold.expiresAt);
+    for (const gift of this.gifts) if (gift.expiresAt <= this.world.now) this.returnGift(gift);
     this.settleUp();
     if (this.dailyCredits > 0 && this.dailyUntil <= this.world.now) {
       this.dailyUntil = (Math.floor(this.world.now / DAY) + 1) * DAY;
@@ -89,24 +112,25 @@ export class Wallet {
     }
   }
 
-  add(amount, { isPaid = false, expiresAt = Infinity } = {}) {
-    const grant = { left: amount, isPaid, expiresAt, payments: new Set() };
+  add(amount, { isPaid = false, expiresAt = Infinity, kind = null } = {}) {
+    const grant = { left: amount, isPaid, expiresAt, kind, payments: new Set() };
     this.grants.push(grant);
     this.settleUp();
     return grant;
   }
 
   /** Null if the spend is refused. */
-  draw(price) {
-    if (this.world.mode === 'enforce' && price > this.available) return null;
-    return take(this.spendOrder, this.world.mode === 'test' ? 0 : price);
+  draw(price, operation) {
+    if (this.world.mode === 'enforce' && price > this.availableFor(operation)) return null;
+    return take(this.spendOrder(operation), this.world.mode === 'test' ? 0 : price);
   }
 
-  hold(price, seconds) {
-    const draws = this.draw(price);
+  hold(price, seconds, operation) {
+    const draws = this.draw(price, operation);
     const hold = draws && {
       status: 'open',
       price,
+      operation,
       draws,
       mode: this.world.mode,
       expiresAt: this.world.now + seconds * 1000,
@@ -118,7 +142,7 @@ export class Wallet {
   settle(hold, price) {
     const held = total(hold.draws);
     if (price < held) putBack(hold.draws, held - price);
-    else if (hold.mode !== 'test') hold.draws.push(...take(this.spendOrder, price - held));
+    else if (hold.mode !== 'test') hold.draws.push(...take(this.spendOrder(hold.operation), price - held));
     Object.assign(hold, { status: 'settled', settledAt: price });
     this.settleUp();
     return hold.draws;
@@ -135,15 +159,16 @@ export class Wallet {
     this.settleUp();
   }
 
-  buy(credits) {
-    const payment = { credits, grant: this.add(credits, { isPaid: true }), claims: new Map() };
+  buy(credits, kind) {
+    const payment = { credits, kind, grant: this.add(credits, { isPaid: true, kind }), claims: new Map() };
     payment.grant.payments.add(payment);
     this.payments.push(payment);
     return payment;
   }
 
   claimFor(payment) {
-    if (!payment.claims.has(this)) payment.claims.set(this, { draws: [], debt: 0, forgiven: 0 });
+    if (!payment.claims.has(this))
+      payment.claims.set(this, { kind: payment.kind, draws: [], debt: 0, forgiven: 0 });
     return payment.claims.get(this);
   }
 
@@ -155,6 +180,15 @@ export class Wallet {
     const moved = other.grants.filter((grant) => grant.payments.has(payment));
     const [here, there] = [this.claimFor(payment), other.claimFor(payment)];
 
+    // Unclaimed gifts come back, newest first, for what the buyer's own credits do not cover.
+    let short = change - this.unclaimed(here, own);
+    for (const gift of this.world.gifts.toReversed()) {
+      const share = total(gift.lots.filter((lot) => lot.payments.has(payment)));
+      if (short <= 0 || share === 0 || gift.status !== 'open') continue;
+      gift.from.returnGift(gift);
+      short -= share;
+    }
+
     if (change > 0) {
       const followed = clamp(change - this.unclaimed(here, own), other.unclaimed(there, moved));
       other.takeBack(there, moved, followed);
@@ -164,6 +198,7 @@ export class Wallet {
       other.giveBack(there, followed);
       this.giveBack(here, -change - followed);
     }
+    for (const wallet of this.world.wallets) wallet.settleUp();
   }
 
   /** What is free or held of the grants, less what the claim has had in their place. */
@@ -181,7 +216,7 @@ export class Wallet {
 
   takeBack(claim, first, amount) {
     if (amount === 0) return;
-    const draws = take([...first, ...this.paidGrants], amount);
+    const draws = take([...first, ...this.paidGrants(claim.kind)], amount);
     claim.draws.push(...draws);
     claim.debt += amount - total(draws);
     if (!this.claims.includes(claim)) this.claims.push(claim);
@@ -204,6 +239,7 @@ export class Wallet {
   answerFor(grant) {
     const standIns = this.world.wallets
       .flatMap((wallet) => wallet.payments)
+      .filter((payment) => payment.kind === grant.kind)
       .flatMap((payment) =>
         (payment.claims.get(this)?.draws ?? [])
           .flatMap((draw) => (draw.amount > 0 ? [...draw.grant.payments] : []))
@@ -214,28 +250,49 @@ export class Wallet {
     return new Set([...grant.payments, ...(isOwed ? standIns.map(({ other }) => other) : [])]);
   }
 
-  /** False if there are too few purchased credits. */
-  transfer(to, amount) {
-    if (sum(this.paidGrants, (grant) => grant.left) < amount) return false;
-    for (const { grant: from, amount: part } of take(this.paidGrants, amount)) {
-      // What is moved from the same payments is kept together.
-      const payments = this.answerFor(from);
-      let grant = to.grants.find(
-        (one) => one.isMoved && one.payments.symmetricDifference(payments).size === 0,
+  /** Takes purchased credits out, each part with the payments that it answers for. Null if there are too few. */
+  takeOut(amount, kind) {
+    if (sum(this.paidGrants(kind), (grant) => grant.left) < amount) return null;
+    return take(this.paidGrants(kind), amount).map((draw) => ({
+      ...draw,
+      payments: this.answerFor(draw.grant),
+    }));
+  }
+
+  /** What is moved from the same payments is kept together. */
+  receive(lots, kind) {
+    for (const { amount, payments } of lots) {
+      let grant = this.grants.find(
+        (one) => one.isMoved && one.kind === kind && one.payments.symmetricDifference(payments).size === 0,
       );
       if (!grant)
-        to.grants.push((grant = { left: 0, isMoved: true, isPaid: true, expiresAt: Infinity, payments }));
-      grant.left += part;
+        this.grants.push(
+          (grant = { left: 0, isMoved: true, isPaid: true, expiresAt: Infinity, kind, payments }),
+        );
+      grant.left += amount;
     }
-    to.settleUp();
-    return true;
+    this.settleUp();
+  }
+
+  sendGift(amount, kind) {
+    const lots = this.takeOut(amount, kind);
+    const gift = lots && { from: this, status: 'open', lots, kind, expiresAt: this.world.now + 30 * DAY };
+    if (gift) for (const gifts of [this.gifts, this.world.gifts]) gifts.push(gift);
+    return gift;
+  }
+
+  returnGift(gift) {
+    if (gift.status !== 'open') return;
+    gift.status = 'returned';
+    putBack(gift.lots, total(gift.lots));
   }
 
   /** What is left by expiry, as `buckets` reports it. */
   get buckets() {
     const buckets = {};
-    for (const { left, isPaid, expiresAt } of this.grants) {
-      if (left > 0) buckets[`${expiresAt} ${isPaid}`] = (buckets[`${expiresAt} ${isPaid}`] ?? 0) + left;
+    for (const { left, isPaid, expiresAt, kind } of this.grants) {
+      const name = `${expiresAt} ${isPaid} ${kind}`;
+      if (left > 0) buckets[name] = (buckets[name] ?? 0) + left;
     }
     return buckets;
   }

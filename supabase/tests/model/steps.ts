@@ -12,12 +12,14 @@ const amount = fc.oneof(
   fc.integer({ min: 1, max: 60_000_000 }),
 );
 const side = fc.constantFrom(0, 0, 0, 1);
+const kind = fc.constantFrom(null, null, 'images', 'gems');
+const operation = fc.constantFrom('work', 'work', 'magic');
 const pick = fc.nat(1000);
 const seconds = fc.constantFrom(1, 60, 900, 3600, 40_000, 86_400, 300_000);
 const maybe = (arbitrary) => fc.option(arbitrary, { freq: 2 });
 const picked = (items, place) => items[place % items.length];
 
-/** The operation "work" costs 1, and a quarter for each unit. */
+/** Each operation costs 1, and a quarter for each unit. */
 const priceOf = (units) => 1_000_000 + 250_000 * units;
 
 function expectState(answer, wallet, more = {}) {
@@ -38,11 +40,11 @@ async function keyed(run, name, args) {
   return answer;
 }
 
-function expectCharge(run, wallet, answer, draws) {
+function expectCharge(run, wallet, answer, draws, operation = null) {
   if (!draws)
     return expect(answer).toMatchObject({
       code: 'insufficient_credits',
-      available: credits(wallet.available),
+      available: credits(wallet.availableFor(operation)),
     });
   expectState(answer, wallet, { amount: credits(total(draws)) });
   run.charges.push({ wallet, draws, id: answer.entry_id });
@@ -57,8 +59,8 @@ function expectHold(run, wallet, answer, hold, isMetered) {
 export async function compare(run, wallet) {
   const answer = await run.call('get_credit_balance', { p_account_id: wallet.id });
   const buckets = {};
-  for (const { expires_at, is_paid, remaining } of answer.buckets) {
-    const name = `${expires_at ? Date.parse(expires_at) : Infinity} ${is_paid}`;
+  for (const { expires_at, is_paid, kind = null, remaining } of answer.buckets) {
+    const name = `${expires_at ? Date.parse(expires_at) : Infinity} ${is_paid} ${kind}`;
     buckets[name] = (buckets[name] ?? 0) + millionths(remaining);
   }
   expect({
@@ -66,11 +68,19 @@ export async function compare(run, wallet) {
     held: millionths(answer.held),
     debt: millionths(answer.debt),
     buckets,
+    kinds: answer.kinds.map(({ key, balance, available, held, debt }) => ({
+      key,
+      balance: millionths(balance),
+      available: millionths(available),
+      held: millionths(held),
+      debt: millionths(debt),
+    })),
   }).toEqual({
     balance: wallet.balance,
     held: wallet.held,
     debt: wallet.debt,
     buckets: wallet.buckets,
+    kinds: ['gems', 'images'].map((key) => wallet.figuresOf(key)).filter(Boolean),
   });
 }
 
@@ -78,8 +88,8 @@ export async function compare(run, wallet) {
 export const steps = {
   bonus: [
     3,
-    { amount, lasts: maybe(seconds) },
-    async (run, wallet, { amount, lasts }) => {
+    { amount, kind, lasts: maybe(seconds) },
+    async (run, wallet, { amount, kind, lasts }) => {
       const expiresAt = lasts ? run.now + lasts * 1000 : Infinity;
       const p_expires_at = lasts && new Date(expiresAt).toISOString();
       const answer = await keyed(run, 'add_credits', {
@@ -87,22 +97,24 @@ export const steps = {
         p_amount: credits(amount),
         p_source: 'bonus',
         p_expires_at,
+        p_kind: kind,
       });
-      wallet.add(amount, { expiresAt });
+      wallet.add(amount, { expiresAt, kind });
       expectState(answer, wallet, { amount: credits(amount) });
     },
   ],
 
   purchase: [
     1,
-    { amount },
-    async (run, wallet, { amount }) => {
+    { amount, kind },
+    async (run, wallet, { amount, kind }) => {
       const answer = await keyed(run, 'add_credits', {
         p_account_id: wallet.id,
         p_amount: credits(amount),
         p_source: 'purchase',
+        p_kind: kind,
       });
-      wallet.add(amount, { isPaid: true });
+      wallet.add(amount, { isPaid: true, kind });
       expectState(answer, wallet);
     },
   ],
@@ -121,25 +133,26 @@ export const steps = {
 
   charge: [
     2,
-    { units: fc.nat(80) },
-    async (run, wallet, { units }) => {
+    { operation, units: fc.nat(80) },
+    async (run, wallet, { operation, units }) => {
       const answer = await keyed(run, 'charge_operation', {
         p_account_id: wallet.id,
-        p_operation: 'work',
+        p_operation: operation,
         p_usage: { units },
       });
-      expectCharge(run, wallet, answer, wallet.draw(priceOf(units)));
+      expectCharge(run, wallet, answer, wallet.draw(priceOf(units), operation), operation);
     },
   ],
 
   estimate: [
     1,
-    { units: fc.nat(200) },
-    async (run, wallet, { units }) => {
-      const shortfall = run.mode === 'enforce' ? Math.max(priceOf(units) - wallet.available, 0) : 0;
+    { operation, units: fc.nat(200) },
+    async (run, wallet, { operation, units }) => {
+      const shortfall =
+        run.mode === 'enforce' ? Math.max(priceOf(units) - wallet.availableFor(operation), 0) : 0;
       const answer = await run.call('estimate_cost', {
         p_account_id: wallet.id,
-        p_operation: 'work',
+        p_operation: operation,
         p_usage: { units },
       });
       expect(answer).toMatchObject({
@@ -165,14 +178,14 @@ export const steps = {
 
   holdOperation: [
     2,
-    { units: fc.nat(80) },
-    async (run, wallet, { units }) => {
+    { operation, units: fc.nat(80) },
+    async (run, wallet, { operation, units }) => {
       const answer = await keyed(run, 'hold_operation', {
         p_account_id: wallet.id,
-        p_operation: 'work',
+        p_operation: operation,
         p_usage: { units },
       });
-      expectHold(run, wallet, answer, wallet.hold(priceOf(units), 900), true);
+      expectHold(run, wallet, answer, wallet.hold(priceOf(units), 900, operation), true);
     },
   ],
 
@@ -231,12 +244,12 @@ export const steps = {
 
   buy: [
     3,
-    {},
-    async (run, wallet) => {
+    { kind },
+    async (run, wallet, { kind }) => {
       const { order } = await run.call('create_order', {
         p_account_id: wallet.id,
         p_user_id: run.userId,
-        p_pack_id: run.packId,
+        p_pack_id: run.packIds[kind],
       });
       const payment = { id: randomUUID(), refunded: 0, disputed: 0 };
       await run.call('sync_order', {
@@ -244,7 +257,7 @@ export const steps = {
         p_ticket: ++run.ticket,
         p_state: { status: 'paid', amount_paid: 100, payment },
       });
-      run.payments.push({ wallet, payment: wallet.buy(millionths(order.credits)), id: payment.id });
+      run.payments.push({ wallet, payment: wallet.buy(millionths(order.credits), kind), id: payment.id });
     },
   ],
 
@@ -272,17 +285,56 @@ export const steps = {
 
   transfer: [
     4,
-    { amount },
-    async (run, wallet, { amount }) => {
+    { amount, kind },
+    async (run, wallet, { amount, kind }) => {
       const to = run.wallets.find((other) => other !== wallet);
       const answer = await keyed(run, 'transfer_credits', {
         p_from_id: wallet.id,
         p_to_id: to.id,
         p_user_id: run.userId,
         p_amount: credits(amount),
+        p_kind: kind,
       });
-      if (wallet.transfer(to, amount)) expectState(answer, wallet);
-      else expect(answer.code).toBe('insufficient_credits');
+      const lots = wallet.takeOut(amount, kind);
+      if (!lots) return expect(answer.code).toBe('insufficient_credits');
+      to.receive(lots, kind);
+      expectState(answer, wallet);
+    },
+  ],
+
+  // To the user's own address, so that it can be claimed for their personal account.
+  gift: [
+    2,
+    { amount: amount.map((value) => Math.max(value, 1_000_000)), kind },
+    async (run, wallet, { amount, kind }) => {
+      await run.forgetLimits();
+      const answer = await keyed(run, 'send_gift', {
+        p_account_id: wallet.id,
+        p_email: `${run.userId}@example.com`,
+        p_amount: credits(amount),
+        p_kind: kind,
+      });
+      const gift = wallet.sendGift(amount, kind);
+      if (!gift) return expect(answer.code).toBe('insufficient_credits');
+      gift.id = answer.gift_id;
+      expectState(answer, wallet);
+    },
+  ],
+
+  closeGift: [
+    2,
+    { pick, isClaim: fc.boolean() },
+    async (run, _, { pick, isClaim }) => {
+      if (run.gifts.length === 0) return;
+      const gift = picked(run.gifts.slice(-3), pick);
+      const answer = await run.call(isClaim ? 'claim_gift' : 'withdraw_gift', { p_id: gift.id });
+      expect(answer.ok).toBe(gift.status !== (isClaim ? 'returned' : 'claimed'));
+      if (gift.status !== 'open') return;
+      if (isClaim) {
+        gift.status = 'claimed';
+        run.wallets[0].receive(gift.lots, gift.kind);
+      } else gift.from.returnGift(gift);
+      gift.from.settleUp();
     },
   ],
 

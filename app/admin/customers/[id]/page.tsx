@@ -5,6 +5,7 @@ import { AccountBadges, AccountLink, AdminLink } from '@/components/admin/parts'
 import { KeyTable } from '@/components/api-keys/key-table';
 import { OrderTable } from '@/components/billing/order-table';
 import { EntryTable } from '@/components/credits/entry-table';
+import { KindsCard } from '@/components/credits/kinds-card';
 import { MemberTable } from '@/components/teams/members-card';
 import { Card, Page } from '@/components/ui/card';
 import { FilterForm } from '@/components/ui/field-group';
@@ -13,7 +14,7 @@ import { Notice } from '@/components/ui/notice';
 import { Stats } from '@/components/ui/stats';
 import { Pager } from '@/components/ui/table';
 import { requireAdmin } from '@/lib/accounts/session';
-import { adminQuery } from '@/lib/admin/queries';
+import { adminQuery, getAdminCatalogue } from '@/lib/admin/queries';
 import { accountDetails } from '@/lib/admin/schemas';
 import { entryTypeNames } from '@/lib/credits/entry-types';
 import { getHistory } from '@/lib/credits/queries';
@@ -22,6 +23,7 @@ import { formatNumber } from '@/lib/format/numbers';
 import { humanize } from '@/lib/format/words';
 import { readId, readQuery, type PageProps } from '@/lib/http/page-input';
 import { orRefusal, Refusal } from '@/lib/http/refusal';
+import { operationNames } from '@/lib/pricing/describe';
 
 export const metadata = { title: 'Customer' };
 
@@ -42,6 +44,7 @@ export default async function CustomerPage(props: PageProps): Promise<ReactNode>
   );
   const details = await adminQuery('admin_get_account', { p_account_id: id }, accountDetails);
   const history = await orRefusal(getHistory({ db, accountId: id }, { ...query, limit: 20 }));
+  const { kinds, operations } = await getAdminCatalogue();
   const { account, balance } = details;
   const path = `/admin/customers/${id}`;
 
@@ -53,7 +56,7 @@ export default async function CustomerPage(props: PageProps): Promise<ReactNode>
           {account.email} <AccountBadges {...account} />
         </>
       }
-      actions={<AccountActions details={details} />}
+      actions={<AccountActions details={details} kinds={kinds} />}
     >
       {details.flags.map(({ id, kind, detail }) => (
         <Notice key={id} tone="warn">
@@ -77,6 +80,7 @@ export default async function CustomerPage(props: PageProps): Promise<ReactNode>
           { label: 'Expired', value: formatNumber(balance.lifetime_expired) },
         ]}
       />
+      <KindsCard balance={balance} names={operationNames(operations)} />
       <AccountFacts details={details} />
       <Card flush title="Ledger" description="Each entry, with the grants that it drew on or gave to.">
         <div className="px-5 pb-4">
@@ -94,7 +98,11 @@ export default async function CustomerPage(props: PageProps): Promise<ReactNode>
         <EntryTable
           entries={history instanceof Refusal ? [] : history.items}
           showsWho={account.kind === 'team'}
-          empty={history instanceof Refusal ? history.message : 'No entry matches.'}
+          empty={
+            history instanceof Refusal
+              ? history.message
+              : `No ${history.next_cursor ? 'recent ' : ''}entry matches.`
+          }
           more={[
             { head: 'Grants', cell: grantsOf },
             {

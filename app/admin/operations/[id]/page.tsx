@@ -8,14 +8,14 @@ import type { PageProps } from '@/lib/http/page-input';
 export const metadata = { title: 'Operation' };
 
 export default async function OperationPage({ params }: PageProps): Promise<ReactNode> {
-  const [{ id }, { operations, currency }] = await Promise.all([params, getAdminCatalogue()]);
+  const [{ id }, { operations, currency, kinds }] = await Promise.all([params, getAdminCatalogue()]);
   const operation = id === 'new' ? undefined : (operations.find((one) => one.id === id) ?? notFound());
   return (
     <Page
       title={operation?.name ?? 'New operation'}
       description={operation && `Your code charges for it as ${operation.key}.`}
     >
-      <OperationForm operation={operation} currency={currency} />
+      <OperationForm operation={operation} currency={currency} hasKinds={kinds.length > 0} />
     </Page>
   );
 }

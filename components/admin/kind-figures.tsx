@@ -1,0 +1,32 @@
+import type { ReactNode } from 'react';
+import { Card } from '@/components/ui/card';
+import { Table } from '@/components/ui/table';
+import type { Overview } from '@/lib/admin/schemas';
+import { formatNumber } from '@/lib/format/numbers';
+import { humanize } from '@/lib/format/words';
+
+export function KindFigures({ kinds, actions }: Pick<Overview, 'kinds'> & { actions: ReactNode }): ReactNode {
+  if (kinds.length === 0) return null;
+  return (
+    <Card
+      flush
+      title="Credits by kind"
+      description="The part of the figures above that is of each kind, in credits."
+      actions={actions}
+    >
+      <Table
+        label="Credits by kind"
+        stacks
+        rows={kinds}
+        columns={[
+          { head: 'Kind', cell: ({ name }) => name },
+          ...(['sold', 'given', 'spent', 'expired', 'taken_back'] as const).map((flow) => ({
+            head: humanize(flow),
+            kind: 'number' as const,
+            cell: (row: Overview['kinds'][number]) => formatNumber(row[flow]),
+          })),
+        ]}
+      />
+    </Card>
+  );
+}

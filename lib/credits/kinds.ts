@@ -1,0 +1,52 @@
+// Kinds of credits, as pages show them. Every amount is in credits until it is formatted.
+import { formatCredits, formatNumber } from '@/lib/format/numbers';
+
+export interface Unit {
+  key: string;
+  name: string;
+  credits_per_unit: number;
+}
+
+/** "30 credits", or with a kind "3 Gems". */
+export function formatAmount(credits: number, unit?: Unit | null): string {
+  return unit ? `${formatNumber(credits / unit.credits_per_unit)} ${unit.name}` : formatCredits(credits);
+}
+
+/** The part of a figure that is of no kind. */
+export function general<Figure extends 'balance' | 'available' | 'debt'>(
+  balance: Record<Figure, number> & { kinds: Record<Figure, number>[] },
+  figure: Figure,
+): number {
+  return Number(
+    balance.kinds.reduce<number>((left, kind) => left - kind[figure], balance[figure]).toFixed(6),
+  );
+}
+
+/** Which credits pay for something, as an estimate or a shortfall says it. Without either, only general ones do. */
+export interface PaidWith {
+  takes_general?: boolean;
+  kinds?: Unit[];
+}
+
+export function paysFor(kind: string | null, { takes_general = true, kinds = [] }: PaidWith): boolean {
+  return kind === null ? takes_general : kinds.some(({ key }) => key === kind);
+}
+
+/** The unit to state a price in: a kind's own, if nothing else pays. */
+export function priceUnit({ takes_general = true, kinds = [] }: PaidWith): Unit | undefined {
+  return takes_general || kinds.length !== 1 ? undefined : kinds[0];
+}
+
+export function paidWith(
+  { key, takes_general }: { key: string; takes_general: boolean },
+  kinds: (Unit & { operations: string[] })[],
+): Required<PaidWith> {
+  return { takes_general, kinds: kinds.filter(({ operations }) => operations.includes(key)) };
+}
+
+/** "Only Gems pay for this.", or nothing if only general credits do. */
+export function describePaidWith({ takes_general = true, kinds = [] }: PaidWith): string {
+  const names = kinds.map(({ name }) => name).join(' or ');
+  if (takes_general) return names && `You can also pay with ${names}.`;
+  return names ? `Only ${names} pay for this.` : 'No credits pay for this just now.';
+}

@@ -1,0 +1,80 @@
+-- Claiming a gift. Its credits arrive in the personal account as moved ones do, so a reversal follows them.
+
+-- Returns a gift to the user whose address it was sent to, while it is open or once they have claimed it.
+create function public.get_gift(p_id uuid)
+returns jsonb
+language plpgsql security definer set search_path = ''
+as $$
+declare
+  v_user_id uuid := private.caller();
+  v_gift private.gifts := (select g from private.gifts g where id = p_id);
+begin
+  if not private.has_role(v_user_id, v_user_id, 'owner') then
+    return private.denied();
+  end if;
+
+  if v_gift.claimed_by is distinct from v_user_id then
+    if (v_gift.status = 'open' and v_gift.expires_at > private.now()) is not true then
+      return private.refusal('not_found', 'This gift has been claimed, or has gone back to its sender.');
+    elsif not private.has_address(v_user_id, v_gift.email) then
+      return private.refusal(
+        'forbidden', 'This gift is for another address. Sign in with the one that it was sent to.'
+      );
+    end if;
+  end if;
+
+  return private.gift_json(v_gift) - 'account_id' - 'user_id'
+    || jsonb_build_object('ok', true, 'sender', case
+      when v_gift.user_id is not null then private.user_label(v_gift.user_id)
+    end);
+end $$;
+call private.allow('public.get_gift', 'authenticated');
+
+-- Moves a gift's credits into the caller's personal account. Claiming it again changes nothing.
+create function public.claim_gift(p_id uuid)
+returns jsonb
+language plpgsql security definer set search_path = ''
+as $$
+declare
+  v_user_id uuid := private.caller();
+  v_gift private.gifts := (select g from private.gifts g where id = p_id);
+  v_answer jsonb := public.get_gift(p_id);
+  v_wallet private.wallet;
+begin
+  if v_answer ? 'code' then
+    return v_answer;
+  end if;
+
+  -- The sender's lock guards the gift, which may have closed during the wait for it.
+  perform private.lock_accounts(v_gift.account_id, v_user_id);
+  v_wallet := private.lock_wallet(v_user_id);
+  v_answer := public.get_gift(p_id);
+  if v_answer ->> 'status' is distinct from 'open' then
+    return v_answer;
+  end if;
+
+  v_answer := coalesce(private.standing_refusal(v_wallet), case
+    when exists (select from public.accounts where id = v_gift.account_id and status = 'suspended')
+      then private.refusal('forbidden', 'This gift cannot be claimed just now.')
+    when v_wallet.balance + v_gift.amount > 999999999.999999
+      then private.refusal('invalid_amount', 'This would take your balance above 999,999,999.999999.')
+  end);
+  if v_answer is not null then
+    return v_answer;
+  end if;
+
+  update private.gifts
+  set status = 'claimed',
+      claimed_by = v_user_id,
+      lots = '[]'
+  where id = p_id;
+
+  perform private.receive_credits(
+    v_user_id, lot, v_gift.kind, 'Gift received', jsonb_build_object('gift_id', p_id), v_user_id
+  )
+  from jsonb_populate_recordset(null::private.lot, v_gift.lots) lot;
+
+  perform private.tidy(v_user_id, v_wallet.now);
+  return public.get_gift(p_id);
+end $$;
+call private.allow('public.claim_gift', 'authenticated');
