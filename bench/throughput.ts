@@ -145,7 +145,9 @@ export async function benchThroughput(): Promise<void> {
   await withBytes('bytes on disk per hold and settlement', 750, 500, () =>
     measure('hold_operation and settle_hold', 0.25, 0.35, holdAndSettle(30), accountIds, 2),
   );
-  await measure('the same, settled for less', 0.25, 0.35, holdAndSettle(20), accountIds, 2);
+  await withBytes('bytes on disk for that', 750, 500, () =>
+    measure('the same, settled for less', 0.25, 0.35, holdAndSettle(20), accountIds, 2),
+  );
   await measure('deduct_credits on one hot account', 0.35, 0.6, deduct, accountIds.slice(0, 1));
   await measure('charge_operation with a meter and a rate limit', 0.22, 0.4, charge, accountIds);
 }

@@ -62,7 +62,7 @@ test('an admin defines Gems; a customer with only general credits is offered the
   await press(page, 'Edit');
   await page.getByLabel(operation.name).uncheck();
   await press(page, 'Save');
-  await expect(page.getByRole('alert').filter({ hasText: 'Customers have paid for 48 Gems' })).toBeVisible();
+  await expect(page.getByRole('alert').filter({ hasText: 'or are buying, 48 Gems' })).toBeVisible();
   await page.getByLabel('I mean to take operations away').check();
   await save(page);
   await visit(page, '/admin/health');

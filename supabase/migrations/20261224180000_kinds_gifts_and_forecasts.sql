@@ -600,6 +600,29 @@ begin
   where account_id = p_account_id;
 end $function$;
 
+CREATE OR REPLACE FUNCTION private.catch_up_if_quick (
+  p_account_id uuid,
+  p_among      integer,
+  p_at         timestamp with time zone
+)
+  RETURNS void
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  select private.lock_wallet(p_account_id)
+  where not exists (
+      select
+      from public.credit_holds
+      where account_id = p_account_id
+        and status = 'open'
+        and expires_at <= p_at
+      offset private.one_by_one() / p_among
+    )
+    and not exists (
+      select from private.gifts where account_id = p_account_id and status = 'open' and expires_at <= p_at
+    )
+$function$;
+
 CREATE OR REPLACE FUNCTION private.cheapest_offer (
   p_account_id       uuid,
   p_pace             private.pace,
@@ -838,7 +861,7 @@ CREATE OR REPLACE FUNCTION private.describe_unspent (
   SET search_path TO ''
   AS $function$
   select format(
-    'Customers have paid for %s that are still unspent, in %s %s.',
+    'Customers have bought, or are buying, %s that are unspent, in %s %s.',
     private.spell_credits(credits, p_kind), private.spell(accounts),
     case accounts when 1 then 'account' else 'accounts' end
   )
@@ -888,7 +911,10 @@ CREATE OR REPLACE FUNCTION private.draw_beyond (
 declare
   v_kinds text[] := private.kinds_for(p_hold.operation);
 begin
-  if v_kinds <> array[''] then
+  -- A member's cap goes with their membership, so one who has left gets no more than was held.
+  if p_hold.user_id <> p_wallet.id and not private.has_role(p_wallet.id, p_hold.user_id, 'viewer') then
+    p_wallet.available := 0;
+  elsif v_kinds <> array[''] then
     p_wallet := private.wallet_of(p_wallet, v_kinds);
   end if;
 
@@ -1088,6 +1114,59 @@ CREATE OR REPLACE FUNCTION private.entry_kinds (
     )
   end
   from private.kinds_in(p_draws), trim_scale(sign(p_amount) * amount) signed
+$function$;
+
+CREATE OR REPLACE FUNCTION private.erase_account (
+  p_account_id uuid
+)
+  RETURNS void
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  select private.stop_account(p_account_id, 'now');
+
+  update public.accounts
+  set name = null,
+      deleted_at = coalesce(deleted_at, private.now())
+  where id = p_account_id;
+
+  delete from public.memberships where account_id = p_account_id;
+  delete from public.notifications where account_id = p_account_id;
+  delete from private.counters where owner_id = p_account_id;
+
+  update private.gifts
+  set note = null,
+      email = case when status = 'open' then email end
+  where account_id = p_account_id
+    and email is not null;
+
+  update private.deliveries
+  set response = null
+  where event_id in (select id from private.events where account_id = p_account_id)
+    and response is not null;
+
+  delete from private.refund_requests
+  where order_id in (select id from public.orders where account_id = p_account_id);
+
+  update public.orders
+  set receipt_url = null
+  where account_id = p_account_id;
+
+  update public.subscriptions
+  set card = null,
+      payment_url = null
+  where account_id = p_account_id;
+
+  update private.api_keys
+  set name = 'Deleted key',
+      allowed_addresses = '{}',
+      revoked_at = coalesce(revoked_at, private.now())
+  where account_id = p_account_id;
+
+  update private.webhook_events
+  set payload = null
+  where customer_id in (select customer_id from private.customers where account_id = p_account_id)
+    and payload is not null;
 $function$;
 
 CREATE OR REPLACE FUNCTION private.erase_user (
@@ -1357,6 +1436,51 @@ begin
   if p_type = 'usage' and v_row.allowance_grants is not null then
     perform private.notice_allowance(p_account_id, v_row.allowance_grants, p_hold_id);
   end if;
+end $function$;
+
+CREATE OR REPLACE FUNCTION private.follow_transfers (
+  p_order      public.orders,
+  p_claim      private.clawbacks,
+  p_own_grants bigint[],
+  p_change     numeric,
+  p_at         timestamp with time zone
+)
+  RETURNS numeric
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  v_account_ids uuid[] := array_remove(private.moved_to(p_order.id), p_order.account_id);
+  v_account_id uuid;
+  v_left numeric;
+  v_part numeric;
+begin
+  if v_account_ids = '{}' then
+    return p_change;
+  end if;
+
+  p_change := p_change - (
+    select coalesce(sum(taken + debt + forgiven), 0)
+    from private.clawbacks
+    where order_id = p_order.id
+      and account_id <> p_order.account_id
+      and not is_reward
+  );
+  if p_change > 0 then
+    v_left := p_change - private.unclaimed(p_order.account_id, p_claim, p_own_grants);
+  else
+    v_left := -p_change - private.claimed_elsewhere(p_claim, p_own_grants);
+  end if;
+
+  foreach v_account_id in array v_account_ids loop
+    exit when v_left <= 0 or p_change = 0;
+
+    perform private.catch_up_if_quick(v_account_id, cardinality(v_account_ids), p_at);
+    v_part := private.adjust_moved_claim(p_order.id, v_account_id, sign(p_change) * least(v_left, abs(p_change)), p_at);
+    v_left := v_left - abs(v_part);
+    p_change := p_change - v_part;
+  end loop;
+  return p_change;
 end $function$;
 
 CREATE OR REPLACE FUNCTION private.forecast_day (
@@ -2080,6 +2204,25 @@ CREATE OR REPLACE FUNCTION private.lowest_credit_price (
   join public.currencies c on c.code = s.currency
 $function$;
 
+CREATE OR REPLACE FUNCTION private.mailbox (
+  p_email text
+)
+  RETURNS text
+  LANGUAGE sql
+  IMMUTABLE
+  SET search_path TO ''
+  AS $function$
+  select case
+    when domain in ('gmail.com', 'googlemail.com') then replace(name, '.', '') || '@gmail.com'
+    else name || '@' || domain
+  end
+  from (
+    select
+      split_part(split_part(lower(p_email), '@', 1), '+', 1) as name,
+      rtrim(split_part(lower(p_email), '@', 2), '.') as domain
+  ) parts
+$function$;
+
 CREATE OR REPLACE FUNCTION private.notice_allowance (
   p_account_id uuid,
   p_grant_ids  bigint[],
@@ -2373,9 +2516,9 @@ CREATE OR REPLACE FUNCTION private.paid_unspent (
   AS $function$
   with holders as materialized (
     select account_id
-    from public.credit_balances
-    join public.accounts a on a.id = account_id and a.deleted_at is null
+    from public.credit_balances b
     where kind_balances ? p_kind
+      and exists (select from public.memberships m where m.account_id = b.account_id)
   )
   select coalesce(sum(amount), 0), count(distinct account_id)
   from (
@@ -2392,6 +2535,8 @@ CREATE OR REPLACE FUNCTION private.paid_unspent (
     where h.status = 'open' and g.is_paid and g.kind = p_kind
     union all
     select account_id, amount from private.gifts where status = 'open' and kind = p_kind
+    union all
+    select account_id, credits from public.orders where status in ('open', 'pending') and credit_kind = p_kind
   ) unspent
 $function$;
 
@@ -2489,6 +2634,15 @@ declare
   v_short numeric;
   v_sender_ids uuid[] := '{}';
 begin
+  -- First, or a sender's catching up would repay its own debts with the credits that come back.
+  if p_order.reversed_share > 0 then
+    perform private.catch_up_if_quick(account_id, (count(*) over ())::integer, private.now())
+    from private.gifts
+    where order_ids @> array[p_order.id]
+      and status = 'open'
+    group by account_id;
+  end if;
+
   for v_gift in
     select * from private.gifts where order_ids @> array[p_order.id] and status = 'open' order by created_at desc
   loop
@@ -2668,21 +2822,30 @@ CREATE OR REPLACE FUNCTION private.return_due_gifts (
   AS $function$
 declare
   v_gift private.gifts;
+  v_count integer := 0;
+  v_next_at timestamptz;
 begin
   for v_gift in select * from private.gifts where account_id = p_account_id and status = 'open' order by expires_at loop
     if v_gift.expires_at > p_now then
-      return v_gift.expires_at;
+      v_next_at := v_gift.expires_at;
+      exit;
     end if;
 
     perform private.return_gift(v_gift, 'Gift returned: it was not claimed');
-    perform private.notify(
-      p_account_id, 'billing', 'gift:' || v_gift.id, 'Your gift came back',
-      format('Your gift of %s was not claimed in 30 days.', private.spell_credits(v_gift.amount, v_gift.kind)),
-      '/dashboard/gifts'
-    );
+    v_count := v_count + 1;
   end loop;
 
-  return null;
+  -- Once for all of them, since a team can have many admins.
+  if v_count > 0 then
+    perform private.notify(
+      p_account_id, 'billing', 'gifts:' || gen_random_uuid(),
+      case v_count when 1 then 'Your gift came back' else v_count || ' gifts came back' end,
+      'A gift that is not claimed in 30 days returns to your balance.',
+      '/dashboard/gifts'
+    );
+  end if;
+
+  return v_next_at;
 end $function$;
 
 CREATE OR REPLACE FUNCTION private.return_gift (
@@ -2698,10 +2861,7 @@ declare
 begin
   update private.gifts set status = 'returned', lots = '[]' where id = p_gift.id;
 
-  delete from private.jobs
-  where finished_at is null
-    and kind = 'mail'
-    and payload -> 'about' ? p_gift.id::text;
+  delete from private.jobs where key = 'gift:' || p_gift.id and finished_at is null;
 
   perform private.undraw(p_gift.account_id, v_draws);
   perform private.append_entry(
@@ -3202,6 +3362,26 @@ begin
     ),
     private.no_account()
   );
+end $function$;
+
+CREATE OR REPLACE FUNCTION private.withdraw_team_gifts (
+  p_account_id uuid,
+  p_user_id    uuid DEFAULT NULL::uuid
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+begin
+  perform private.return_gift(g, 'Gift withdrawn')
+  from private.gifts g
+  where account_id = p_account_id
+    and status = 'open'
+    and (p_user_id is null or user_id = p_user_id);
+
+  if found then
+    perform private.tidy(p_account_id, (private.lock_wallet(p_account_id)).now);
+  end if;
 end $function$;
 
 CREATE OR REPLACE FUNCTION public.add_credits (
@@ -4546,6 +4726,7 @@ begin
 
   v_answer := coalesce(private.standing_refusal(v_wallet), case
     when exists (select from public.accounts where id = v_gift.account_id and status = 'suspended')
+      or private.is_banned(v_gift.user_id)
       then private.refusal('forbidden', 'This gift cannot be claimed just now.')
     when v_wallet.balance + v_gift.amount > 999999999.999999
       then private.refusal('invalid_amount', 'This would take your balance above 999,999,999.999999.')
@@ -4703,6 +4884,31 @@ begin
   end if;
 
   return private.receipt(v_entry_id, v_taken, v_wallet.balance - v_taken, v_wallet.balance - v_taken - v_wallet.held);
+end $function$;
+
+CREATE OR REPLACE FUNCTION public.delete_team (
+  p_account_id uuid
+)
+  RETURNS jsonb
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  v_answer jsonb := private.team_refusal(p_account_id, 'owner');
+begin
+  if v_answer is not null then
+    return v_answer;
+  end if;
+
+  update public.accounts
+  set deleted_at = private.now()
+  where id = p_account_id;
+
+  perform private.stop_account(p_account_id, 'period_end');
+  perform private.withdraw_team_gifts(p_account_id);
+
+  return '{"ok": true}';
 end $function$;
 
 CREATE OR REPLACE FUNCTION public.estimate_batch (
@@ -5531,7 +5737,7 @@ declare
   v_key jsonb;
   v_answer jsonb;
 begin
-  perform private.lock_accounts((select account_id from private.api_keys where hash = p_hash));
+  perform private.lock_accounts((select account_id from private.api_keys where hash = p_hash and revoked_at is null));
 
   v_key := public.authenticate_api_key(p_hash, 'spend', p_address);
   if v_key ? 'code' then
@@ -5935,6 +6141,42 @@ begin
   );
 end $function$;
 
+CREATE OR REPLACE FUNCTION public.remove_member (
+  p_account_id uuid,
+  p_user_id    uuid
+)
+  RETURNS jsonb
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  v_answer jsonb := coalesce(
+    private.team_refusal(
+      p_account_id,
+      case when p_user_id = private.caller() then 'viewer' else 'admin' end::public.account_role
+    ),
+    private.member_refusal(p_account_id, p_user_id, null)
+  );
+begin
+  if v_answer is not null then
+    return v_answer;
+  end if;
+
+  delete from public.memberships where account_id = p_account_id and user_id = p_user_id;
+  delete from public.notifications where account_id = p_account_id and user_id = p_user_id;
+  delete from private.invitations where account_id = p_account_id and invited_by = p_user_id;
+  perform private.withdraw_team_gifts(p_account_id, p_user_id);
+
+  update private.api_keys
+  set revoked_at = private.now()
+  where account_id = p_account_id
+    and user_id = p_user_id
+    and revoked_at is null;
+
+  return '{"ok": true}';
+end $function$;
+
 CREATE OR REPLACE FUNCTION public.save_top_up (
   p_account_id    uuid,
   p_level         numeric,
@@ -6061,6 +6303,9 @@ begin
   v_answer := coalesce(
     private.standing_refusal(v_wallet),
     v_move.refusal,
+    private.cap_refusal(
+      'open_gifts', (select count(*) from private.gifts where account_id = p_account_id and status = 'open')
+    ),
     private.limit_refusal('gifts', v_user_id),
     private.limit_refusal('gifts_to_one', md5(v_user_id || private.mailbox(v_email))::uuid)
   );
@@ -6094,14 +6339,14 @@ begin
     'to', v_email,
     'subject', 'A gift of ' || private.spell_credits(p_amount, p_kind),
     'path', '/gifts/' || v_gift.id,
-    -- The mail is erased with its sender, and with a gift that returns before it is sent.
-    'about', jsonb_build_array(v_user_id, v_gift.id),
+    -- The mail names its sender, so it is erased with them.
+    'about', jsonb_build_array(v_user_id),
     'body', concat(
       private.user_label(v_user_id), ' sent you ', private.spell_credits(p_amount, p_kind), '. ',
       'They write: "' || v_note || '" ',
       'Claim the gift within 30 days. Sign in with this address, or sign up with it.'
     )
-  ));
+  ), 'gift:' || v_gift.id);
 
   return private.receipt_of(v_gift.entry_id) || jsonb_build_object('gift_id', v_gift.id);
 end $function$;
@@ -6240,7 +6485,7 @@ begin
   set status = 'settled',
       entry_id = v_entry_id,
       draws = '[]',
-      usage = null,
+      usage = case when p_usage is not null then usage end,
       terms = terms - 'rule'
   where id = p_hold_id;
 
@@ -6466,7 +6711,7 @@ CREATE VIEW "private"."limits" AS  SELECT name,
     most,
     period,
     what
-   FROM ( VALUES ('checkouts'::text,120,'01:00:00'::interval,'checkouts'::text), ('checkouts_in_a_day'::text,300,'1 day'::interval,'checkouts'::text), ('order_checks'::text,300,'01:00:00'::interval,'checks of an order'::text), ('billing_requests'::text,60,'01:00:00'::interval,'billing requests'::text), ('plan_changes'::text,20,'1 day'::interval,'changes of plan'::text), ('cancellations'::text,20,'01:00:00'::interval,'cancellations'::text), ('card_setups'::text,10,'1 day'::interval,'tries to save a card'::text), ('unpaid_top_ups'::text,5,'1 day'::interval,'top-ups that were not paid'::text), ('customer_updates'::text,10,'01:00:00'::interval,'changes of billing details'::text), ('failed_requests'::text,200,'00:10:00'::interval,'failed requests'::text), ('free_requests'::text,10000,'01:00:00'::interval,'free requests'::text), ('open_holds'::text,5000,NULL::interval,'requests in progress'::text), ('stored_answers'::text,100000,'1 day'::interval,'kilobytes of stored answers'::text), ('low_events'::text,100,'1 day'::interval,'events about a low balance'::text), ('endpoints'::text,20,NULL::interval,'endpoints'::text), ('transfers'::text,300,'01:00:00'::interval,'transfers'::text), ('gifts'::text,20,'1 day'::interval,'gifts'::text), ('gifts_to_one'::text,3,'1 day'::interval,'gifts to one address'::text), ('exports'::text,60,'01:00:00'::interval,'exports'::text), ('wrong_codes'::text,10,'01:00:00'::interval,'wrong codes'::text), ('password_checks'::text,10,'01:00:00'::interval,'tries of your password'::text), ('password_changes'::text,10,'01:00:00'::interval,'changes of password'::text), ('sign_ins'::text,20,'00:01:00'::interval,'tries to sign in'::text), ('sign_ins_to_one'::text,10,'00:10:00'::interval,'tries of one address''s password'::text), ('sign_ins_by_strangers'::text,100,'01:00:00'::interval,'tries of one address''s password from new browsers'::text), ('auth_mails'::text,10,'01:00:00'::interval,'sign-ups and mailed links'::text), ('auth_mails_to_one'::text,5,'01:00:00'::interval,'mailed links for one address'::text), ('new_teams'::text,20,'1 day'::interval,'new teams'::text), ('teams'::text,200,NULL::interval,'teams for one user'::text), ('restores'::text,10,'1 day'::interval,'restored teams'::text), ('members'::text,1000,NULL::interval,'members in a team'::text), ('invitations'::text,100,'1 day'::interval,'invitations'::text), ('invitations_to_one'::text,5,'1 day'::interval,'invitations to one address'::text), ('keys'::text,100,NULL::interval,'keys that are not revoked'::text), ('new_keys'::text,300,'1 day'::interval,'new keys'::text), ('alerts'::text,10,'1 day'::interval,'alerts of one kind'::text), ('notifications'::text,100,'1 day'::interval,'notifications'::text)) limits(name, most, period, what);
+   FROM ( VALUES ('checkouts'::text,120,'01:00:00'::interval,'checkouts'::text), ('checkouts_in_a_day'::text,300,'1 day'::interval,'checkouts'::text), ('order_checks'::text,300,'01:00:00'::interval,'checks of an order'::text), ('billing_requests'::text,60,'01:00:00'::interval,'billing requests'::text), ('plan_changes'::text,20,'1 day'::interval,'changes of plan'::text), ('cancellations'::text,20,'01:00:00'::interval,'cancellations'::text), ('card_setups'::text,10,'1 day'::interval,'tries to save a card'::text), ('unpaid_top_ups'::text,5,'1 day'::interval,'top-ups that were not paid'::text), ('customer_updates'::text,10,'01:00:00'::interval,'changes of billing details'::text), ('failed_requests'::text,200,'00:10:00'::interval,'failed requests'::text), ('free_requests'::text,10000,'01:00:00'::interval,'free requests'::text), ('open_holds'::text,5000,NULL::interval,'requests in progress'::text), ('stored_answers'::text,100000,'1 day'::interval,'kilobytes of stored answers'::text), ('low_events'::text,100,'1 day'::interval,'events about a low balance'::text), ('endpoints'::text,20,NULL::interval,'endpoints'::text), ('transfers'::text,300,'01:00:00'::interval,'transfers'::text), ('gifts'::text,20,'1 day'::interval,'gifts'::text), ('gifts_to_one'::text,3,'1 day'::interval,'gifts to one address'::text), ('open_gifts'::text,100,NULL::interval,'gifts that are not claimed yet'::text), ('exports'::text,60,'01:00:00'::interval,'exports'::text), ('wrong_codes'::text,10,'01:00:00'::interval,'wrong codes'::text), ('password_checks'::text,10,'01:00:00'::interval,'tries of your password'::text), ('password_changes'::text,10,'01:00:00'::interval,'changes of password'::text), ('sign_ins'::text,20,'00:01:00'::interval,'tries to sign in'::text), ('sign_ins_to_one'::text,10,'00:10:00'::interval,'tries of one address''s password'::text), ('sign_ins_by_strangers'::text,100,'01:00:00'::interval,'tries of one address''s password from new browsers'::text), ('auth_mails'::text,10,'01:00:00'::interval,'sign-ups and mailed links'::text), ('auth_mails_to_one'::text,5,'01:00:00'::interval,'mailed links for one address'::text), ('new_teams'::text,20,'1 day'::interval,'new teams'::text), ('teams'::text,200,NULL::interval,'teams for one user'::text), ('restores'::text,10,'1 day'::interval,'restored teams'::text), ('members'::text,1000,NULL::interval,'members in a team'::text), ('invitations'::text,100,'1 day'::interval,'invitations'::text), ('invitations_to_one'::text,5,'1 day'::interval,'invitations to one address'::text), ('keys'::text,100,NULL::interval,'keys that are not revoked'::text), ('new_keys'::text,300,'1 day'::interval,'new keys'::text), ('alerts'::text,10,'1 day'::interval,'alerts of one kind'::text), ('notifications'::text,100,'1 day'::interval,'notifications'::text)) limits(name, most, period, what);
 
 CREATE OR REPLACE FUNCTION private.find_limit (
   p_name text
@@ -6544,6 +6789,8 @@ REVOKE ALL
   ON FUNCTION "private"."append_entry"(uuid, public.entry_type, numeric, jsonb, text, text, bigint, jsonb, bigint, uuid, uuid, uuid, uuid, text, jsonb, numeric, timestamp
     WITH time zone, numeric)
   FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION "private"."catch_up_if_quick"(uuid, integer, timestamp WITH time zone) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION "private"."cheapest_offer"(uuid, private.pace, numeric) FROM PUBLIC;
 
@@ -6652,6 +6899,8 @@ REVOKE ALL ON FUNCTION "private"."uncovered"(public.orders) FROM PUBLIC;
 REVOKE ALL ON FUNCTION "private"."wallet_of"(private.wallet, text[]) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION "private"."with_funds"(jsonb, text, uuid) FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION "private"."withdraw_team_gifts"(uuid, uuid) FROM PUBLIC;
 
 GRANT EXECUTE ON FUNCTION "public"."add_credits"(uuid, numeric, text, text, timestamp WITH time zone, text, jsonb, text) TO "service_role";
 

@@ -5,9 +5,11 @@ import {
   balance,
   call,
   callAs,
+  callSql,
   deduct,
   entries,
   invalid,
+  setFreePlan,
   setSettings,
   sql,
   stack,
@@ -46,6 +48,24 @@ const funds = async (...users) => Promise.all(users.map(async ({ id }) => (await
 const mailTo = (email) =>
   sql`select payload from private.jobs where kind = 'mail' and payload ->> 'to' = ${email} and payload ->> 'path' like '/gifts/%'`;
 const stranger = () => `${randomUUID()}@example.com`;
+
+/** Gifts of 1 credit, as if they were sent over many days. */
+const sendMany = (user, account, count) =>
+  sql.begin(async (transaction) => {
+    await transaction`select set_config('request.jwt.claim.sub', ${user.id}, true)`;
+    const answers = [];
+    for (let sent = 0; sent < count; sent++) {
+      await transaction`delete from private.counters where owner_id = ${user.id}`;
+      const gift = {
+        p_account_id: account,
+        p_email: stranger(),
+        p_amount: 1,
+        p_idempotency_key: randomUUID(),
+      };
+      answers.push(await callSql('send_gift', gift, transaction));
+    }
+    return answers;
+  });
 
 /** A sender who has bought 1,000 credits for $10, and a friend. */
 async function pair() {
@@ -199,16 +219,34 @@ describe('a reversal', () => {
     expect(await funds(friend)).toEqual([0]);
   });
 
-  test('has at most 500 gifts to recall, and an admin sees their credits as unspent', async () => {
+  test('takes a recalled gift before its sender’s own debt can', async () => {
+    await setFreePlan({ daily_credits: 1 });
+    const { sender, friend, reverse } = await pair();
+    await claim(friend, await send(sender, friend.email, 1000));
+    await send(friend, stranger(), 1000);
+    const reverseOwn = await buyReversibly(friend.id, 'Thousand');
+    await deduct(friend.id, 1001);
+    await reverseOwn({ disputed: 1000 });
+    await travelTo('2030-01-16T13:00:00Z');
+    await reverse({ refunded: 1000 });
+    expect([(await balance(sender.id)).debt, (await balance(friend.id)).debt]).toEqual([0, 1000]);
+  });
+
+  test('has at most 500 gifts to recall, even when all are due, and an admin sees their credits as unspent', async () => {
     const { sender, reverse } = await pair();
-    await sql.begin(async (transaction) => {
-      await transaction`select set_config('request.jwt.claim.sub', ${sender.id}, true)`;
-      for (let round = 0; round < 25; round++) {
-        await transaction`select send_gift(${sender.id}, gen_random_uuid() || '@example.com', 1, gen_random_uuid()::text) from generate_series(1, 20)`;
-        await transaction`delete from private.counters where name = 'limit:gifts'`;
-      }
-    });
-    expect(await send(sender, stranger(), 1)).toMatchObject({ code: 'limit_reached' });
+    const teams = await times(5, () => newTeam(sender));
+    for (const p_to_id of teams)
+      await call('transfer_credits', {
+        p_from_id: sender.id,
+        p_to_id,
+        p_user_id: sender.id,
+        p_amount: 150,
+        p_idempotency_key: p_to_id,
+      });
+    const answers = [];
+    for (const team of teams) answers.push(tally(await sendMany(sender, team, 101)));
+    expect(answers).toEqual([...Array(4).fill({ ok: 100, limit_reached: 1 }), { ok: 95, limit_reached: 6 }]);
+    await travelTo('2030-03-01T00:00:00Z');
     const [order] = await sql`select id from orders where account_id = ${sender.id}`;
     expect(
       await callAs((await signUpAdmin(stack)).client, 'admin_get_order', { p_order_id: order.id }),
@@ -221,12 +259,12 @@ describe('a reversal', () => {
 test('gifts are limited in all and to one mailbox, and withdrawing one gives no room back', async () => {
   const { sender } = await pair();
   for (const tag of ['a', 'b', 'c']) await withdraw(sender, await send(sender, `pest+${tag}@example.com`, 1));
-  expect(await send(sender, 'pest@example.com', 1)).toMatchObject({ http: 429, limit: 'gifts_to_one' });
+  expect(await send(sender, 'pest@example.com.', 1)).toMatchObject({ http: 429, limit: 'gifts_to_one' });
   expect(tally(await times(20, () => send(sender, stranger(), 1)))).toEqual({ ok: 16, rate_limited: 4 });
   expect(await mailTo('pest+a@example.com')).toHaveLength(0);
 });
 
-test('in a team it takes an admin without a cap, and the team can take back the gift of one who was removed', async () => {
+test('in a team it takes an admin without a cap, and a gift returns when its sender is removed or the team is deleted', async () => {
   const owner = await signUp(stack);
   const team = await newTeam(owner);
   await buyReversibly(team, 'Thousand', owner.id);
@@ -238,8 +276,24 @@ test('in a team it takes an admin without a cap, and the team can take back the 
   const gift = await fromTeam(leaver);
   await callAs(owner.client, 'remove_member', { p_account_id: team, p_user_id: leaver.id });
   expect(await withdraw(leaver, gift)).toMatchObject({ http: 403 });
-  await withdraw(owner, gift);
+  expect(await claim(leaver, gift)).toMatchObject({ http: 404 });
+  const own = await fromTeam(owner);
+  expect(await funds({ id: team })).toEqual([900]);
+
+  await callAs(owner.client, 'delete_team', { p_account_id: team });
+  expect(await claim(owner, own)).toMatchObject({ http: 404 });
+  expect(await mailTo(owner.email)).toHaveLength(0);
   expect(await funds({ id: team })).toEqual([1000]);
+});
+
+test('gifts that return together are announced once', async () => {
+  const { sender } = await pair();
+  await sendMany(sender, sender.id, 100);
+  await travelTo('2030-03-01T00:00:00Z');
+  expect(await funds(sender)).toEqual([1000]);
+  expect(await sql`select title from notifications where user_id = ${sender.id}`).toEqual([
+    { title: '100 gifts came back' },
+  ]);
 });
 
 test('a suspended account neither sends nor claims, and its gifts wait', async () => {

@@ -11,15 +11,19 @@ import {
   holdOperation,
   invalid,
   newAccount,
+  newOperation,
   refund,
   release,
   remaining,
   setSettings,
   settle,
   sql,
+  stack,
   travelTo,
   withDatabase,
 } from '../../tests/support/database.ts';
+import { newMember, newTeam } from '../../tests/support/teams.ts';
+import { signUp } from '../../tests/support/users.ts';
 
 withDatabase();
 
@@ -281,4 +285,24 @@ describe('enforcement', () => {
     await setSettings({ enforcement: 'enforce' });
     expect(await settle(tested.hold_id)).toMatchObject({ amount: 0, balance: 8 });
   });
+});
+
+test('a member who leaves a team cannot pass their cap by settling for more', async () => {
+  const team = await newTeam(await signUp(stack));
+  await add(team, 1000);
+  const member = await newMember(team, 'member', 10);
+  const { hold_id } = await hold(team, 1, { p_user_id: member.id });
+  await member.client.rpc('remove_member', { p_account_id: team, p_user_id: member.id });
+  expect(await settle(hold_id, { p_amount: 900 })).toMatchObject({ amount: 1, uncollected: 899 });
+});
+
+test('a settled hold replays the usage that settled it, whatever has become of the price', async () => {
+  const operation = await newOperation({ meters: [{ name: 'pages', rate: 1, per: 10, whole: true }] });
+  const { hold_id } = await holdOperation(await newAccount(100), operation, { p_usage: { pages: 50 } });
+  const again = (pages) => settle(hold_id, { p_usage: { pages } });
+  const replay = { ...(await again(15)), replayed: true };
+  expect(await again(16)).toEqual(replay);
+  expect(await again(25)).toMatchObject({ code: 'hold_closed' });
+  await sql`update operations set price = '{"base": 9}' where key = ${operation}`;
+  expect(await again(15)).toEqual(replay);
 });

@@ -14,6 +14,7 @@ import {
   invalid,
   newAccount,
   newOperation,
+  orderPack,
   refund,
   release,
   remaining,
@@ -368,7 +369,7 @@ describe('an admin', () => {
     const edit = { p_id: id, p_values: { operations: [] } };
     const before = (await told()).length;
 
-    const unspent = 'Customers have paid for 100 Gems that are still unspent, in 1 account.';
+    const unspent = 'Customers have bought, or are buying, 100 Gems that are unspent, in 1 account.';
     expect(await asAdmin('admin_save_kind', edit)).toMatchObject({
       ...invalid('confirm'),
       message: expect.stringContaining(unspent),
@@ -385,6 +386,18 @@ describe('an admin', () => {
     expect(
       await call('create_order', { p_account_id: account, p_user_id: account, p_pack_id: pack.id }),
     ).toMatchObject({ code: 'not_found' });
+  });
+
+  test('must confirm for credits in a checkout, and in a team that can be restored', async () => {
+    const [inCheckout, inTeam, user] = [await newKind(false), await newKind(false), await signUp(stack)];
+    await orderPack(user.id, inCheckout.key);
+    const team = await newTeam(user);
+    await buyReversibly(team, inTeam.key, user.id);
+    await callAs(user.client, 'delete_team', { p_account_id: team });
+    for (const { id } of [inCheckout, inTeam])
+      expect(await asAdmin('admin_save_kind', { p_id: id, p_values: { operations: [] } })).toMatchObject(
+        invalid('confirm'),
+      );
   });
 
   test('is told when archiving an operation strands paid credits, and need not confirm for free ones', async () => {

@@ -27,6 +27,7 @@ async function expectEveryFigure(): Promise<void> {
   const { days, ...figures } = await overview('01-01', '02-28');
   expect(figures).toEqual({
     http: 200,
+    kinds: [],
     ok: true,
     from: '2030-01-01',
     to: '2030-02-28',

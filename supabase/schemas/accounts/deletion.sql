@@ -17,6 +17,12 @@ as $$
   delete from public.notifications where account_id = p_account_id;
   delete from private.counters where owner_id = p_account_id;
 
+  update private.gifts
+  set note = null,
+      email = case when status = 'open' then email end
+  where account_id = p_account_id
+    and email is not null;
+
   update private.deliveries
   set response = null
   where event_id in (select id from private.events where account_id = p_account_id)

@@ -106,7 +106,7 @@ end $$;
 call private.allow('public.authenticate_api_key', 'service_role');
 
 -- Checks a key and opens a hold for its request, in one call. The account is locked before the key is, as it is
--- wherever a key is revoked.
+-- wherever a key is revoked. A revoked key takes no lock.
 create function public.hold_with_api_key(
   p_hash text,
   p_operation text,
@@ -123,7 +123,7 @@ declare
   v_key jsonb;
   v_answer jsonb;
 begin
-  perform private.lock_accounts((select account_id from private.api_keys where hash = p_hash));
+  perform private.lock_accounts((select account_id from private.api_keys where hash = p_hash and revoked_at is null));
 
   v_key := public.authenticate_api_key(p_hash, 'spend', p_address);
   if v_key ? 'code' then

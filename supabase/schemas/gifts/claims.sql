@@ -55,6 +55,7 @@ begin
 
   v_answer := coalesce(private.standing_refusal(v_wallet), case
     when exists (select from public.accounts where id = v_gift.account_id and status = 'suspended')
+      or private.is_banned(v_gift.user_id)
       then private.refusal('forbidden', 'This gift cannot be claimed just now.')
     when v_wallet.balance + v_gift.amount > 999999999.999999
       then private.refusal('invalid_amount', 'This would take your balance above 999,999,999.999999.')

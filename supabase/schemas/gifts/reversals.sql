@@ -37,6 +37,15 @@ declare
   v_short numeric;
   v_sender_ids uuid[] := '{}';
 begin
+  -- First, or a sender's catching up would repay its own debts with the credits that come back.
+  if p_order.reversed_share > 0 then
+    perform private.catch_up_if_quick(account_id, (count(*) over ())::integer, private.now())
+    from private.gifts
+    where order_ids @> array[p_order.id]
+      and status = 'open'
+    group by account_id;
+  end if;
+
   for v_gift in
     select * from private.gifts where order_ids @> array[p_order.id] and status = 'open' order by created_at desc
   loop

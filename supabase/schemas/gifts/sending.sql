@@ -62,6 +62,9 @@ begin
   v_answer := coalesce(
     private.standing_refusal(v_wallet),
     v_move.refusal,
+    private.cap_refusal(
+      'open_gifts', (select count(*) from private.gifts where account_id = p_account_id and status = 'open')
+    ),
     private.limit_refusal('gifts', v_user_id),
     private.limit_refusal('gifts_to_one', md5(v_user_id || private.mailbox(v_email))::uuid)
   );
@@ -95,14 +98,14 @@ begin
     'to', v_email,
     'subject', 'A gift of ' || private.spell_credits(p_amount, p_kind),
     'path', '/gifts/' || v_gift.id,
-    -- The mail is erased with its sender, and with a gift that returns before it is sent.
-    'about', jsonb_build_array(v_user_id, v_gift.id),
+    -- The mail names its sender, so it is erased with them.
+    'about', jsonb_build_array(v_user_id),
     'body', concat(
       private.user_label(v_user_id), ' sent you ', private.spell_credits(p_amount, p_kind), '. ',
       'They write: "' || v_note || '" ',
       'Claim the gift within 30 days. Sign in with this address, or sign up with it.'
     )
-  ));
+  ), 'gift:' || v_gift.id);
 
   return private.receipt_of(v_gift.entry_id) || jsonb_build_object('gift_id', v_gift.id);
 end $$;
@@ -119,10 +122,7 @@ declare
 begin
   update private.gifts set status = 'returned', lots = '[]' where id = p_gift.id;
 
-  delete from private.jobs
-  where finished_at is null
-    and kind = 'mail'
-    and payload -> 'about' ? p_gift.id::text;
+  delete from private.jobs where key = 'gift:' || p_gift.id and finished_at is null;
 
   perform private.undraw(p_gift.account_id, v_draws);
   perform private.append_entry(
@@ -139,21 +139,47 @@ language plpgsql set search_path = ''
 as $$
 declare
   v_gift private.gifts;
+  v_count integer := 0;
+  v_next_at timestamptz;
 begin
   for v_gift in select * from private.gifts where account_id = p_account_id and status = 'open' order by expires_at loop
     if v_gift.expires_at > p_now then
-      return v_gift.expires_at;
+      v_next_at := v_gift.expires_at;
+      exit;
     end if;
 
     perform private.return_gift(v_gift, 'Gift returned: it was not claimed');
-    perform private.notify(
-      p_account_id, 'billing', 'gift:' || v_gift.id, 'Your gift came back',
-      format('Your gift of %s was not claimed in 30 days.', private.spell_credits(v_gift.amount, v_gift.kind)),
-      '/dashboard/gifts'
-    );
+    v_count := v_count + 1;
   end loop;
 
-  return null;
+  -- Once for all of them, since a team can have many admins.
+  if v_count > 0 then
+    perform private.notify(
+      p_account_id, 'billing', 'gifts:' || gen_random_uuid(),
+      case v_count when 1 then 'Your gift came back' else v_count || ' gifts came back' end,
+      'A gift that is not claimed in 30 days returns to your balance.',
+      '/dashboard/gifts'
+    );
+  end if;
+
+  return v_next_at;
+end $$;
+
+-- Takes back a team's open gifts, or only one member's. The caller holds its lock.
+create function private.withdraw_team_gifts(p_account_id uuid, p_user_id uuid default null)
+returns void
+language plpgsql set search_path = ''
+as $$
+begin
+  perform private.return_gift(g, 'Gift withdrawn')
+  from private.gifts g
+  where account_id = p_account_id
+    and status = 'open'
+    and (p_user_id is null or user_id = p_user_id);
+
+  if found then
+    perform private.tidy(p_account_id, (private.lock_wallet(p_account_id)).now);
+  end if;
 end $$;
 
 -- Takes back a gift that has not been claimed.

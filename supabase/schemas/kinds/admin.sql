@@ -14,15 +14,16 @@ as $$
   )
 $$;
 
--- The paid credits of a kind that customers have yet to spend, those on hold and in unclaimed gifts included.
+-- The paid credits of a kind that customers have yet to spend, with those on hold, in unclaimed gifts, in unfinished
+-- orders, and in deleted teams that can be restored.
 create function private.paid_unspent(p_kind text, out credits numeric, out accounts bigint)
 language sql stable set search_path = ''
 as $$
   with holders as materialized (
     select account_id
-    from public.credit_balances
-    join public.accounts a on a.id = account_id and a.deleted_at is null
+    from public.credit_balances b
     where kind_balances ? p_kind
+      and exists (select from public.memberships m where m.account_id = b.account_id)
   )
   select coalesce(sum(amount), 0), count(distinct account_id)
   from (
@@ -39,6 +40,8 @@ as $$
     where h.status = 'open' and g.is_paid and g.kind = p_kind
     union all
     select account_id, amount from private.gifts where status = 'open' and kind = p_kind
+    union all
+    select account_id, credits from public.orders where status in ('open', 'pending') and credit_kind = p_kind
   ) unspent
 $$;
 
@@ -48,7 +51,7 @@ returns text
 language sql stable set search_path = ''
 as $$
   select format(
-    'Customers have paid for %s that are still unspent, in %s %s.',
+    'Customers have bought, or are buying, %s that are unspent, in %s %s.',
     private.spell_credits(credits, p_kind), private.spell(accounts),
     case accounts when 1 then 'account' else 'accounts' end
   )

@@ -55,7 +55,10 @@ as $$
 declare
   v_kinds text[] := private.kinds_for(p_hold.operation);
 begin
-  if v_kinds <> array[''] then
+  -- A member's cap goes with their membership, so one who has left gets no more than was held.
+  if p_hold.user_id <> p_wallet.id and not private.has_role(p_wallet.id, p_hold.user_id, 'viewer') then
+    p_wallet.available := 0;
+  elsif v_kinds <> array[''] then
     p_wallet := private.wallet_of(p_wallet, v_kinds);
   end if;
 
@@ -165,7 +168,7 @@ begin
   set status = 'settled',
       entry_id = v_entry_id,
       draws = '[]',
-      usage = null,
+      usage = case when p_usage is not null then usage end,
       terms = terms - 'rule'
   where id = p_hold_id;
 

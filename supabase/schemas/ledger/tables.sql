@@ -83,7 +83,8 @@ create index on public.credit_grants (expires_at)
   where has_credits and expires_at is not null and source <> 'daily';
 call private.show_to_members('public.credit_grants');
 
--- Credits set aside for work in progress. A settled hold gives up its draws, usage and price rule, to save space.
+-- Credits set aside for work in progress. To save space, a settled hold gives up its draws, its price rule, and a
+-- usage that its entry repeats.
 -- `draws`, here and in the ledger, lists grants and amounts in the order taken: [[grant_id, amount], …]
 create table public.credit_holds (
   id uuid primary key default gen_random_uuid(),

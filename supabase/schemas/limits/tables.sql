@@ -25,6 +25,7 @@ from (
     ('transfers', 300, '1 hour', 'transfers'),
     ('gifts', 20, '1 day', 'gifts'),
     ('gifts_to_one', 3, '1 day', 'gifts to one address'),
+    ('open_gifts', 100, null, 'gifts that are not claimed yet'),
     ('exports', 60, '1 hour', 'exports'),
     ('wrong_codes', 10, '1 hour', 'wrong codes'),
     ('password_checks', 10, '1 hour', 'tries of your password'),

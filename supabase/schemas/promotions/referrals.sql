@@ -12,7 +12,7 @@ as $$
   from (
     select
       split_part(split_part(lower(p_email), '@', 1), '+', 1) as name,
-      split_part(lower(p_email), '@', 2) as domain
+      rtrim(split_part(lower(p_email), '@', 2), '.') as domain
   ) parts
 $$;
 

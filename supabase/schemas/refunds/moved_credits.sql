@@ -71,6 +71,26 @@ as $$
   ) held
 $$;
 
+-- Brings one of the `p_among` accounts that a reversal visits up to date. One with gifts due, or with more than its
+-- share of timed-out holds, catches up later, or enough of them would make the reversal run out of time.
+create function private.catch_up_if_quick(p_account_id uuid, p_among integer, p_at timestamptz)
+returns void
+language sql set search_path = ''
+as $$
+  select private.lock_wallet(p_account_id)
+  where not exists (
+      select
+      from public.credit_holds
+      where account_id = p_account_id
+        and status = 'open'
+        and expires_at <= p_at
+      offset private.one_by_one() / p_among
+    )
+    and not exists (
+      select from private.gifts where account_id = p_account_id and status = 'open' and expires_at <= p_at
+    )
+$$;
+
 -- Takes a change in an order's clawback to the other accounts that its credits were moved to, and returns the part
 -- that is left for the buyer. `p_change` is the order's target less the buyer's claim, and `p_own_grants` are the
 -- buyer's grants from the order. Credits are taken from those grants, then from the other accounts, then from the
@@ -111,19 +131,7 @@ begin
   foreach v_account_id in array v_account_ids loop
     exit when v_left <= 0 or p_change = 0;
 
-    -- An account with more than its share of timed-out holds catches up later, or enough of them would make the
-    -- reversal run out of time.
-    if not exists (
-      select
-      from public.credit_holds
-      where account_id = v_account_id
-        and status = 'open'
-        and expires_at <= p_at
-      offset private.one_by_one() / cardinality(v_account_ids)
-    ) then
-      perform private.lock_wallet(v_account_id);
-    end if;
-
+    perform private.catch_up_if_quick(v_account_id, cardinality(v_account_ids), p_at);
     v_part := private.adjust_moved_claim(p_order.id, v_account_id, sign(p_change) * least(v_left, abs(p_change)), p_at);
     v_left := v_left - abs(v_part);
     p_change := p_change - v_part;

@@ -122,8 +122,8 @@ begin
 end $$;
 call private.allow('public.update_member', 'authenticated');
 
--- Removes a member, or lets the caller leave. The member's API keys and the invitations that they sent end
--- for good, so that rejoining revives none.
+-- Removes a member, or lets the caller leave. The member's API keys, and the invitations and open gifts that they
+-- sent, end for good, so that rejoining revives none.
 create function public.remove_member(p_account_id uuid, p_user_id uuid)
 returns jsonb
 language plpgsql security definer set search_path = ''
@@ -144,6 +144,7 @@ begin
   delete from public.memberships where account_id = p_account_id and user_id = p_user_id;
   delete from public.notifications where account_id = p_account_id and user_id = p_user_id;
   delete from private.invitations where account_id = p_account_id and invited_by = p_user_id;
+  perform private.withdraw_team_gifts(p_account_id, p_user_id);
 
   update private.api_keys
   set revoked_at = private.now()

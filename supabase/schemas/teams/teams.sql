@@ -98,6 +98,7 @@ begin
   where id = p_account_id;
 
   perform private.stop_account(p_account_id, 'period_end');
+  perform private.withdraw_team_gifts(p_account_id);
 
   return '{"ok": true}';
 end $$;

@@ -352,8 +352,9 @@ export const steps = {
     1,
     { pick },
     async (run, _, { pick }) => {
-      const { p_account_id, p_idempotency_key } = picked(run.answered, pick)?.request ?? {};
-      if (!p_account_id) return;
+      const { p_account_id, p_idempotency_key, p_email } = picked(run.answered, pick)?.request ?? {};
+      // Gifts have keys of their own.
+      if (!p_account_id || p_email) return;
       const answer = await run.call('deduct_credits', {
         p_account_id,
         p_idempotency_key,
