@@ -45,6 +45,7 @@ test('an admin defines Gems; a customer with only general credits is offered the
   await page.getByRole('button', { name: /Summarize · 2 Gems/ }).click();
   const dialog = page.getByRole('dialog', { name: 'You need 2 Gems more' });
   await expect(dialog).toContainText('This needs 2 Gems, and you have 0. Only Gems pay for this.');
+  await expect(dialog).toContainText('Total Gems2');
   await expect(dialog).toContainText('Pouch50 GemsBuy for $50');
   await buy(stack, customer, { pack: 'Pouch' });
   await button(page, 'Back to your work').click({ timeout: 30_000 });
@@ -58,12 +59,20 @@ test('an admin defines Gems; a customer with only general credits is offered the
   );
   await expect(page.getByRole('group', { name: 'History' })).toContainText('2 Gems');
 
+  // A customer types an amount in the unit that they see.
+  await customer.client.rpc('create_team', { p_name: 'Crew' });
+  await visit(page, '/dashboard/team');
+  await page.getByLabel('Amount').fill('5');
+  await page.getByLabel('Of', { exact: true }).selectOption('gems');
+  await press(page, 'Move credits');
+  await expect(page.getByTestId('kinds')).toHaveText('+ 43 Gems');
+
   await signIn(page, admin, '/admin/kinds');
   await press(page, 'Edit');
   await page.getByLabel(operation.name).uncheck();
   await press(page, 'Save');
   await expect(page.getByRole('alert').filter({ hasText: 'or are buying, 48 Gems' })).toBeVisible();
-  await page.getByLabel('I mean to take operations away').check();
+  await page.getByLabel('I mean to change').check();
   await save(page);
   await visit(page, '/admin/health');
   await expect(page.getByText('Gems pay for nothing.')).toBeVisible();

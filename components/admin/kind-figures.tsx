@@ -11,7 +11,7 @@ export function KindFigures({ kinds, actions }: Pick<Overview, 'kinds'> & { acti
     <Card
       flush
       title="Credits by kind"
-      description="The part of the figures above that is of each kind, in credits."
+      description="Each kind’s part of all the credits that came and went, in credits."
       actions={actions}
     >
       <Table

@@ -36,7 +36,11 @@ export function BalanceSummary(): ReactNode {
               ),
             }
           : { label: 'Bought', value: formatNumber(balance.lifetime_purchased), note: 'Since the start' },
-        { label: 'Spent', value: formatNumber(balance.lifetime_spent), note: 'Since the start' },
+        {
+          label: 'Spent',
+          value: formatNumber(balance.lifetime_spent),
+          note: `Since the start${balance.kinds.length > 0 ? ', all kinds in credits' : ''}`,
+        },
         {
           label: 'Plan',
           value: plan.name,

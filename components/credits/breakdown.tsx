@@ -1,10 +1,20 @@
 import type { ReactNode } from 'react';
+import type { Unit } from '@/lib/credits/kinds';
 import { formatNumber } from '@/lib/format/numbers';
 import { humanize } from '@/lib/format/words';
 import { formatQuantity } from '@/lib/pricing/describe';
 import type { Estimate } from '@/lib/pricing/schemas';
 
-export function Breakdown({ lines, total }: { lines: Estimate['breakdown']; total: number }): ReactNode {
+export function Breakdown({
+  lines,
+  total,
+  unit,
+}: {
+  lines: Estimate['breakdown'];
+  total: number;
+  unit?: Unit;
+}): ReactNode {
+  const each = unit?.credits_per_unit ?? 1;
   return (
     <dl className="space-y-1 text-[13px]">
       {lines
@@ -12,12 +22,12 @@ export function Breakdown({ lines, total }: { lines: Estimate['breakdown']; tota
         .map(({ label, meter, quantity, amount }, index) => (
           <div key={index} className="flex justify-between gap-6 text-muted">
             <dt>{meter && quantity !== undefined ? formatQuantity(meter, quantity) : humanize(label)}</dt>
-            <dd>{formatNumber(amount).replace('-', '−')}</dd>
+            <dd>{formatNumber(amount / each).replace('-', '−')}</dd>
           </div>
         ))}
       <div className="flex justify-between gap-6 border-t pt-1 font-medium">
-        <dt>Total credits</dt>
-        <dd>{formatNumber(total)}</dd>
+        <dt>Total {unit?.name ?? 'credits'}</dt>
+        <dd>{formatNumber(total / each)}</dd>
       </div>
     </dl>
   );

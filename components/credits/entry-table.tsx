@@ -68,7 +68,7 @@ export function EntryTable({ entries, showsWho, empty, more = [] }: Props): Reac
           ),
         },
         {
-          head: 'Balance',
+          head: entries.some(({ kinds }) => kinds) ? 'All kinds, in credits' : 'Balance',
           kind: 'number',
           cell: ({ balance_after }) => <span className="text-muted">{formatNumber(balance_after)}</span>,
         },

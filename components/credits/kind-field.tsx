@@ -1,9 +1,9 @@
 import type { ReactNode } from 'react';
-import { SelectField } from '@/components/ui/fields';
+import { NumberField, SelectField } from '@/components/ui/fields';
 import type { Unit } from '@/lib/credits/kinds';
 import { formatCredits } from '@/lib/format/numbers';
 
-/** Chooses a kind of credits, where there are any. The amount beside it stays in credits. */
+/** For an admin's form: chooses a kind of credits, where there are any. */
 export function KindField({ kinds, value }: { kinds: Unit[]; value?: string | null }): ReactNode {
   if (kinds.length === 0) return null;
   const label = ({ name, credits_per_unit }: Unit): string =>
@@ -13,7 +13,20 @@ export function KindField({ kinds, value }: { kinds: Unit[]; value?: string | nu
       label="Kind"
       name="kind"
       defaultValue={value ?? ''}
+      hint="Enter the amount in credits, whatever the kind."
       options={[['', 'General credits'], ...kinds.map((kind) => [kind.key, label(kind)] as const)]}
     />
+  );
+}
+
+/** For a customer's form: an amount in the unit of the kind beside it. Its action converts it with `inCredits`. */
+export function AmountFields({ kinds }: { kinds: Unit[] }): ReactNode {
+  if (kinds.length === 0) return <NumberField label="Credits" name="amount" />;
+  const options = kinds.map(({ key, name }) => [key, name] as const);
+  return (
+    <>
+      <NumberField label="Amount" name="amount" />
+      <SelectField label="Of" name="kind" options={[['', 'General credits'], ...options]} />
+    </>
   );
 }

@@ -65,7 +65,7 @@ export function MeteredButton({
               : 'You can afford this'}
           </summary>
           <div className="mt-2 min-w-56">
-            <Breakdown lines={data.breakdown} total={data.total} />
+            <Breakdown lines={data.breakdown} total={data.total} unit={priceUnit(data)} />
           </div>
         </details>
       )}

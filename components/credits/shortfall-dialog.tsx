@@ -8,6 +8,7 @@ import { Skeleton } from '@/components/ui/skeleton';
 import { hasRole } from '@/lib/accounts/roles';
 import { bestPack } from '@/lib/credits/best-pack';
 import {
+  debtOf,
   describePaidWith,
   formatAmount,
   general,
@@ -40,11 +41,29 @@ export default function ShortfallDialog({
   const isCovered = availableNow >= required && availableNow !== availableAtOpening;
   const has = formatNumber((isCovered ? availableNow : available) / (unit?.credits_per_unit ?? 1));
 
+  if (payment.takes_general === false && !payment.kinds?.length) {
+    return (
+      <Dialog
+        isOpen
+        onOpenChange={onClose}
+        title="This is unavailable"
+        description={describePaidWith(payment)}
+      >
+        <Button onClick={onClose} className="w-full">
+          Back to your work
+        </Button>
+      </Dialog>
+    );
+  }
   return (
     <Dialog
       isOpen
       onOpenChange={onClose}
-      title={isCovered ? 'You have enough credits now' : `You need ${formatAmount(shortfall, unit)} more`}
+      title={
+        isCovered
+          ? `You have enough ${unit?.name ?? 'credits'} now`
+          : `You need ${formatAmount(shortfall, unit)} more`
+      }
       description={`This needs ${formatAmount(required, unit)}, and you have ${has}. ${describePaidWith(payment)}`.trim()}
     >
       {isCovered ? (
@@ -53,7 +72,7 @@ export default function ShortfallDialog({
         </Button>
       ) : (
         <div className="space-y-4">
-          {breakdown && <Breakdown lines={breakdown} total={required} />}
+          {breakdown && <Breakdown lines={breakdown} total={required} unit={unit} />}
           {hasRole(account, 'admin') ? (
             <Offer shortfall={shortfall} payment={payment} />
           ) : (
@@ -83,6 +102,7 @@ function Offer({ shortfall, payment }: { shortfall: number; payment: PaidWith })
 
   if (packs.isPending) return <Skeleton className="h-20" />;
   const pack = bestPack(packs.data?.packs ?? [], shortfall, payment, balance);
+  const debt = pack ? debtOf(balance, pack.kind) : 0;
   const error = packs.error ?? checkout.error;
   return (
     <>
@@ -90,7 +110,10 @@ function Offer({ shortfall, payment }: { shortfall: number; payment: PaidWith })
         <div className="flex flex-wrap items-center justify-between gap-3 rounded-lg border p-4">
           <div>
             <div className="font-medium">{pack.name}</div>
-            <div className="text-muted">{formatAmount(pack.total_credits, pack.unit)}</div>
+            <div className="text-muted">
+              {formatAmount(pack.total_credits, pack.unit)}
+              {debt > 0 && `, less the ${formatAmount(debt, pack.unit)} that you owe`}
+            </div>
           </div>
           <Button
             variant="primary"

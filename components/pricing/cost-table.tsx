@@ -1,7 +1,7 @@
 import type { ReactNode } from 'react';
 import { Card } from '@/components/ui/card';
 import { Table, TwoLines } from '@/components/ui/table';
-import { describePaidWith, paidWith, priceUnit, type PaidWith } from '@/lib/credits/kinds';
+import { describePaidWith, formatAmount, paidWith, priceUnit } from '@/lib/credits/kinds';
 import { formatCredits, formatNumber } from '@/lib/format/numbers';
 import { humanize } from '@/lib/format/words';
 import { describePrice, formatQuantity } from '@/lib/pricing/describe';
@@ -22,9 +22,22 @@ function describeTypical(usage: Operation['typical_usage']): string {
   return parts.length > 0 ? `A typical use has ${parts.join(', ')}.` : '';
 }
 
-function describePayment(payment: PaidWith): string {
-  const each = priceUnit(payment)?.credits_per_unit ?? 1;
-  return describePaidWith(payment) + (each === 1 ? '' : ` Each counts as ${formatCredits(each)}.`);
+/** A flat price is in its kind's unit, if only one kind pays. Any other is in credits, with each kind's rate. */
+function Cost({ operation, kinds }: { operation: Operation; kinds: Catalogue['kinds'] }): ReactNode {
+  const { price, typical_usage } = operation;
+  const payment = paidWith(operation, kinds);
+  const unit = Object.keys(price).join() === 'base' ? priceUnit(payment) : undefined;
+  const withRates = payment.kinds.map((kind) =>
+    unit || kind.credits_per_unit === 1
+      ? kind
+      : { ...kind, name: `${kind.name} (${formatCredits(kind.credits_per_unit)} each)` },
+  );
+  const notes = [describeTypical(typical_usage), describePaidWith({ ...payment, kinds: withRates })];
+  return (
+    <TwoLines note={notes.filter(Boolean).join(' ')}>
+      {unit ? formatAmount(price.base ?? 0, unit) : <PriceLines rule={price} />}
+    </TwoLines>
+  );
 }
 
 export function CostTable({ catalogue: { operations, packs, kinds } }: { catalogue: Catalogue }): ReactNode {
@@ -54,15 +67,7 @@ export function CostTable({ catalogue: { operations, packs, kinds } }: { catalog
           },
           {
             head: 'Cost',
-            cell: (operation) => (
-              <TwoLines
-                note={[describeTypical(operation.typical_usage), describePayment(paidWith(operation, kinds))]
-                  .filter(Boolean)
-                  .join(' ')}
-              >
-                <PriceLines rule={operation.price} />
-              </TwoLines>
-            ),
+            cell: (operation) => <Cost operation={operation} kinds={kinds} />,
           },
           ...packs.map(({ name, buys }) => ({
             head: `${name} buys`,

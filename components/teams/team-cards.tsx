@@ -1,9 +1,9 @@
 import type { ReactNode } from 'react';
-import { KindField } from '@/components/credits/kind-field';
+import { AmountFields } from '@/components/credits/kind-field';
 import { Card } from '@/components/ui/card';
 import { FormDialog } from '@/components/ui/dialog';
 import { FieldRow } from '@/components/ui/field-group';
-import { NumberField, SelectField, TextField } from '@/components/ui/fields';
+import { SelectField, TextField } from '@/components/ui/fields';
 import { ActionButton, Form, Submit } from '@/components/ui/form';
 import { Badge } from '@/components/ui/notice';
 import { Table, TwoLines } from '@/components/ui/table';
@@ -25,8 +25,7 @@ export function TransferCard({ status: { account, accounts, balance } }: { statu
     >
       <Form action={transferCredits} onceAs="idempotency_key" success="Moved." reset>
         <FieldRow>
-          <NumberField label="Credits" name="amount" />
-          <KindField kinds={balance.kinds} />
+          <AmountFields kinds={balance.kinds} />
           <SelectField label="To" name="to_account_id" options={targets.map(({ id, name }) => [id, name])} />
         </FieldRow>
         <Submit variant="plain">Move credits</Submit>

@@ -163,6 +163,7 @@ export const health = z.object({
     gave_up: flag,
   }),
   stranded_kinds: list({ name: text, message: text }),
+  unpayable_operations: z.array(text),
   debtors: list({ ...ofAccount, debt: number }),
   flags: list({ ...ofAccount, ...abuseFlag }),
 });

@@ -1,5 +1,5 @@
 import type { Pack } from '@/lib/pricing/schemas';
-import { general, paysFor, type PaidWith } from './kinds';
+import { debtOf, paysFor, type PaidWith } from './kinds';
 import type { Balance } from './schemas';
 
 /**
@@ -12,9 +12,7 @@ export function bestPack(
   payment: PaidWith,
   balance: Balance,
 ): Pack | undefined {
-  const gain = ({ kind, total_credits }: Pack): number =>
-    total_credits -
-    (kind === null ? general(balance, 'debt') : (balance.kinds.find(({ key }) => key === kind)?.debt ?? 0));
+  const gain = ({ kind, total_credits }: Pack): number => total_credits - debtOf(balance, kind);
   const byPrice = packs.filter(({ kind }) => paysFor(kind, payment)).toSorted((a, b) => a.price - b.price);
   return byPrice.find((pack) => gain(pack) >= shortfall) ?? byPrice.toSorted((a, b) => gain(b) - gain(a))[0];
 }

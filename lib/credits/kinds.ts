@@ -22,6 +22,15 @@ export function general<Figure extends 'balance' | 'available' | 'debt'>(
   );
 }
 
+export function debtOf(
+  balance: { debt: number; kinds: { key: string; debt: number }[] },
+  kind: string | null,
+): number {
+  return kind === null
+    ? general(balance, 'debt')
+    : (balance.kinds.find(({ key }) => key === kind)?.debt ?? 0);
+}
+
 /** Which credits pay for something, as an estimate or a shortfall says it. Without either, only general ones do. */
 export interface PaidWith {
   takes_general?: boolean;

@@ -2,9 +2,9 @@
 
 import { showAccount } from '@/lib/accounts/remember';
 import { action } from '@/lib/http/action';
+import { inCredits } from '@/lib/pricing/queries';
 import * as endpoints from './endpoints';
 
-export const sendGift = action(endpoints.sendGift);
 export const withdrawGift = action(endpoints.withdrawGift);
 
 export const claimGift = action({
@@ -13,4 +13,9 @@ export const claimGift = action({
     await endpoints.claimGift.run(input, caller, headers);
     await showAccount(caller.userId);
   },
+});
+
+export const sendGift = action({
+  ...endpoints.sendGift,
+  run: async (input, ...rest) => endpoints.sendGift.run(await inCredits(input), ...rest),
 });

@@ -10,3 +10,11 @@ export const getCatalogue = cache(async (): Promise<Catalogue> => {
   await connection();
   return call(tokenClient(), 'get_catalogue', {}, catalogue);
 });
+
+/** A form's input, with its amount turned from its kind's unit into credits. */
+export async function inCredits<Input extends { amount: number; kind?: string | null }>(
+  input: Input,
+): Promise<Input> {
+  const kind = input.kind ? (await getCatalogue()).kinds.find(({ key }) => key === input.kind) : undefined;
+  return kind ? { ...input, amount: Number((input.amount * kind.credits_per_unit).toFixed(6)) } : input;
+}

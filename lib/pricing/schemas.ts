@@ -17,7 +17,6 @@ export const unit = z.object({
 });
 
 export const kind = unit.extend({ operations: z.array(z.string()).describe('What these credits pay for.') });
-export type Kind = z.output<typeof kind>;
 
 /** The key of a kind in a form or a request. */
 export const kindKey = field.optional(field.text(40)).describe('A kind’s key. Without it, general credits.');

@@ -2,6 +2,7 @@
 
 import { showAccount } from '@/lib/accounts/remember';
 import { action } from '@/lib/http/action';
+import { inCredits } from '@/lib/pricing/queries';
 import * as endpoints from './endpoints';
 
 export const renameTeam = action(endpoints.renameTeam);
@@ -12,7 +13,6 @@ export const removeMember = action(endpoints.removeMember);
 export const handOverTeam = action(endpoints.handOverTeam);
 export const inviteMember = action(endpoints.inviteMember);
 export const revokeInvitation = action(endpoints.revokeInvitation);
-export const transferCredits = action(endpoints.transferCredits);
 
 export const createTeam = action({
   ...endpoints.createTeam,
@@ -25,4 +25,9 @@ export const acceptInvitation = action({
     await showAccount((await endpoints.acceptInvitation.run(...args)).account_id);
     return { url: '/dashboard' };
   },
+});
+
+export const transferCredits = action({
+  ...endpoints.transferCredits,
+  run: async (input, ...rest) => endpoints.transferCredits.run(await inCredits(input), ...rest),
 });

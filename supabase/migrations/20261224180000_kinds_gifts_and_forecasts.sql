@@ -325,6 +325,54 @@ begin
     and granted <> due;
 end $function$;
 
+CREATE OR REPLACE FUNCTION private.adjust_moved_claim (
+  p_order_id   uuid,
+  p_account_id uuid,
+  p_amount     numeric,
+  p_at         timestamp with time zone
+)
+  RETURNS numeric
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  v_grant_ids bigint[] := private.moved_grant_ids(p_order_id, p_account_id);
+  v_claim private.clawbacks;
+  v_part numeric;
+begin
+  select * into v_claim
+  from private.clawbacks
+  where (order_id, account_id, is_reward) = (p_order_id, p_account_id, false);
+
+  if p_amount < 0 then
+    v_part := least(-p_amount, coalesce(v_claim.taken + v_claim.debt + v_claim.forgiven, 0));
+    if v_part > 0 then
+      perform private.give_back(v_claim, v_grant_ids, v_part, 'The payment for moved credits stands', p_at, null);
+      perform private.tidy(p_account_id, p_at);
+    end if;
+    return -v_part;
+  end if;
+
+  v_part := least(p_amount, private.unclaimed(p_account_id, v_claim, v_grant_ids));
+  if v_part > 0 then
+    -- There may be no row yet, and private.take_back reads only the key.
+    v_claim.order_id := p_order_id;
+    v_claim.account_id := p_account_id;
+    v_claim.is_reward := false;
+    perform private.take_back(v_claim, v_grant_ids, v_part, 'The payment for moved credits was reversed', null);
+
+    -- The recipient of a gift hears of this from nobody else. Only a personal account has a profile.
+    perform private.notify(
+      id, 'billing', 'taken:' || p_order_id, 'Credits were taken back',
+      'The payment for credits that were given or moved to you has been refunded or charged back.',
+      '/dashboard/history'
+    )
+    from public.profiles
+    where id = p_account_id;
+  end if;
+  return v_part;
+end $function$;
+
 CREATE OR REPLACE FUNCTION private.admit (
   p_wallet     private.wallet,
   p_offer      private.offer,
@@ -995,7 +1043,7 @@ CREATE OR REPLACE FUNCTION private.dropped_operations (
   SET search_path TO ''
   AS $function$
   select array(
-    select key from public.operations where key = any (p_before) and key <> all (p_after) and not archived order by 1
+    select name from public.operations where key = any (p_before) and key <> all (p_after) and not archived order by 1
   )
 $function$;
 
@@ -2282,7 +2330,7 @@ CREATE OR REPLACE FUNCTION private.notice_archived_operation()
   SET search_path TO ''
   AS $function$
 begin
-  perform private.notice_lost_use(k, array[new.key]) from public.credit_kinds k where new.key = any (operations);
+  perform private.notice_lost_use(k, array[new.name]) from public.credit_kinds k where new.key = any (operations);
 
   return null;
 end $function$;
@@ -3677,6 +3725,9 @@ begin
         private.describe_unspent(k.key) unspent
       where unspent is not null
     ),
+    'unpayable_operations', array(
+      select name from public.operations where not (archived or takes_general) and private.kinds_for(key) = '{}'
+    ),
     'flags', array(
       select to_jsonb(f) || jsonb_build_object('account_name', private.account_label(account_id))
       from private.flags f
@@ -4144,7 +4195,8 @@ declare
   v_columns text[] := array['name', 'operations', 'credits_per_unit'] || case when p_id is null then array['key'] end;
   v_answer jsonb;
   v_kind public.credit_kinds;
-  v_dropped text[];
+  v_saved public.credit_kinds;
+  v_change text;
   v_unspent text;
 begin
   if not private.is_admin() then
@@ -4157,14 +4209,17 @@ begin
   end if;
 
   select * into v_kind from public.credit_kinds where id = p_id for no key update;
-  v_dropped := private.dropped_operations(v_kind.operations, (jsonb_populate_record(v_kind, p_values)).operations);
-  if v_dropped <> '{}' and p_confirm is not true then
-    v_unspent := private.describe_unspent(v_kind.key);
-    if v_unspent is not null then
-      return private.invalid('confirm', format(
-        '%s They would no longer pay for %s. Confirm that to save.', v_unspent, array_to_string(v_dropped, ', ')
-      ));
-    end if;
+  v_saved := jsonb_populate_record(v_kind, p_values);
+  v_change := concat(
+    ' They would no longer pay for '
+      || nullif(array_to_string(private.dropped_operations(v_kind.operations, v_saved.operations), ', '), '') || '.',
+    case when v_saved.credits_per_unit <> v_kind.credits_per_unit then
+      ' Their balances and past orders would show other numbers.'
+    end
+  );
+  v_unspent := case when v_change <> '' and p_confirm is not true then private.describe_unspent(v_kind.key) end;
+  if v_unspent is not null then
+    return private.invalid('confirm', v_unspent || v_change || ' Confirm that to save.');
   end if;
 
   return private.save_row('public.credit_kinds', p_id::text, p_values, v_columns);

@@ -191,6 +191,9 @@ describe('a reversal', () => {
     await reverse({ disputed: 1000 });
     expect(await balance(sender.id)).toMatchObject({ balance: 0, debt: 100 });
     expect(await balance(friend.id)).toMatchObject({ balance: 0, debt: 0 });
+    expect(
+      await sql`select title from notifications where user_id = ${friend.id} and kind = 'billing'`,
+    ).toEqual([{ title: 'Credits were taken back' }]);
     await reverse({ disputed: 0 });
     expect(await funds(sender, friend)).toEqual([400, 500]);
   });

@@ -381,6 +381,14 @@ describe('an admin', () => {
     expect((await told()).slice(before)).toEqual([`${unspent} They now pay for nothing.`]);
     expect((await asAdmin('admin_get_health')).stranded_kinds).toEqual([{ name: 'Gems', message: unspent }]);
 
+    expect((await asAdmin('admin_get_health')).unpayable_operations).toHaveLength(1);
+    expect(await asAdmin('admin_save_kind', { p_id: id, p_values: { credits_per_unit: 30 } })).toMatchObject(
+      invalid('confirm'),
+    );
+    expect(
+      await asAdmin('admin_save_kind', { p_id: id, p_values: { name: 'Jewels', credits_per_unit: 10 } }),
+    ).toMatchObject({ ok: true });
+
     const [pack] = await sql`select id from packs where name = ${key}`;
     expect((await call('get_catalogue')).packs.map(({ name }) => name)).not.toContain(key);
     expect(

@@ -59,7 +59,7 @@ export default async function CustomersPage(props: PageProps): Promise<ReactNode
           defaultValue={standing}
           options={[['', 'All'], ...standings.map((one) => [one, humanize(one)] as const)]}
         />
-        <SelectField label="Order" name="sort" defaultValue={sort} options={Object.entries(sorts)} />
+        <SelectField label="Sort by" name="sort" defaultValue={sort} options={Object.entries(sorts)} />
       </FilterForm>
       <Card flush>
         <Table

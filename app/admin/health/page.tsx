@@ -25,6 +25,7 @@ export default async function HealthPage(): Promise<ReactNode> {
     debtors,
     flags,
     stranded_kinds,
+    unpayable_operations,
   } = await adminQuery('admin_get_health', {}, health);
   const ledger =
     findings.length > 0
@@ -47,6 +48,12 @@ export default async function HealthPage(): Promise<ReactNode> {
           {name} pay for nothing. {message} <AdminLink href="/admin/kinds">Give them an operation</AdminLink>
         </Notice>
       ))}
+      {unpayable_operations.length > 0 && (
+        <Notice tone="bad">
+          No credits pay for {unpayable_operations.join(', ')}.{' '}
+          <AdminLink href="/admin/kinds">Add each to a kind</AdminLink>, or let it take general credits.
+        </Notice>
+      )}
       <Stats
         items={[
           {

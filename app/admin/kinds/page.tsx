@@ -67,7 +67,7 @@ function KindDialog({ kind, operations }: { kind?: AdminKind; operations: Operat
       {kind && kind.paid_unspent > 0 && (
         <Checkbox
           name="confirm"
-          label="I mean to take operations away from credits that customers have paid for"
+          label="I mean to change the unit of credits that customers have paid for, or to take operations from them"
         />
       )}
     </FormDialog>

@@ -7,6 +7,7 @@ import { ActionButton } from '@/components/ui/form';
 import { Table, TwoLines } from '@/components/ui/table';
 import { orderPacks } from '@/lib/admin/catalogue-actions';
 import { getAdminCatalogue } from '@/lib/admin/queries';
+import { formatAmount } from '@/lib/credits/kinds';
 import { formatMoney } from '@/lib/format/money';
 import { formatNumber } from '@/lib/format/numbers';
 import { describeEntitlements } from '@/lib/pricing/describe';
@@ -16,6 +17,16 @@ export const metadata = { title: 'Packs' };
 export default async function PacksPage(): Promise<ReactNode> {
   const { packs, milestones, currency, kinds } = await getAdminCatalogue();
   const onSale = packs.filter(({ archived }) => !archived).map(({ id }) => id);
+
+  function describeKind({ kind, credits, bonus_credits }: (typeof packs)[number]): string | null {
+    return (
+      kind &&
+      formatAmount(
+        credits + bonus_credits,
+        kinds.find(({ key }) => key === kind),
+      )
+    );
+  }
 
   function moveButton(name: string, from: number, to: number): ReactNode {
     const ids = onSale.toSpliced(from, 1).toSpliced(to, 0, onSale[from] ?? '');
@@ -49,11 +60,7 @@ export default async function PacksPage(): Promise<ReactNode> {
               head: 'Pack',
               cell: (pack) => (
                 <TwoLines
-                  note={[
-                    kinds.find(({ key }) => key === pack.kind)?.name,
-                    pack.badge,
-                    ...describeEntitlements(pack.entitlements),
-                  ]
+                  note={[describeKind(pack), pack.badge, ...describeEntitlements(pack.entitlements)]
                     .filter(Boolean)
                     .join(' · ')}
                 >

@@ -1,8 +1,8 @@
 import type { ReactNode } from 'react';
-import { KindField } from '@/components/credits/kind-field';
+import { AmountFields } from '@/components/credits/kind-field';
 import { Card, Page } from '@/components/ui/card';
 import { FieldRow } from '@/components/ui/field-group';
-import { NumberField, TextArea, TextField } from '@/components/ui/fields';
+import { TextArea, TextField } from '@/components/ui/fields';
 import { ActionButton, Form, Submit } from '@/components/ui/form';
 import { Badge, Notice, type Tone } from '@/components/ui/notice';
 import { Pager, Table, TwoLines } from '@/components/ui/table';
@@ -49,8 +49,7 @@ export default async function GiftsPage(props: PageProps): Promise<ReactNode> {
           <Form action={sendGift} onceAs="idempotency_key" success="Your gift is on its way." reset>
             <FieldRow>
               <TextField label="Their email" name="email" type="email" autoComplete="off" />
-              <NumberField label="Credits" name="amount" />
-              <KindField kinds={status.balance.kinds} />
+              <AmountFields kinds={status.balance.kinds} />
             </FieldRow>
             <TextArea
               label="Note"

@@ -80,6 +80,9 @@ begin
         private.describe_unspent(k.key) unspent
       where unspent is not null
     ),
+    'unpayable_operations', array(
+      select name from public.operations where not (archived or takes_general) and private.kinds_for(key) = '{}'
+    ),
     'flags', array(
       select to_jsonb(f) || jsonb_build_object('account_name', private.account_label(account_id))
       from private.flags f

@@ -74,13 +74,13 @@ as $$
   where unspent is not null
 $$;
 
--- The operations of a kind that are on offer, and that a new list leaves out.
+-- The names of a kind's operations that are on offer, and that a new list leaves out.
 create function private.dropped_operations(p_before text[], p_after text[])
 returns text[]
 language sql stable set search_path = ''
 as $$
   select array(
-    select key from public.operations where key = any (p_before) and key <> all (p_after) and not archived order by 1
+    select name from public.operations where key = any (p_before) and key <> all (p_after) and not archived order by 1
   )
 $$;
 
@@ -116,7 +116,7 @@ returns trigger
 language plpgsql security definer set search_path = ''
 as $$
 begin
-  perform private.notice_lost_use(k, array[new.key]) from public.credit_kinds k where new.key = any (operations);
+  perform private.notice_lost_use(k, array[new.name]) from public.credit_kinds k where new.key = any (operations);
 
   return null;
 end $$;
@@ -124,7 +124,7 @@ end $$;
 create trigger notice_kinds after update of archived on public.operations
   for each row when (new.archived and not old.archived) execute function private.notice_archived_operation();
 
--- Creates or updates a kind. Taking an operation away from paid credits needs `p_confirm`.
+-- Creates or updates a kind. Taking an operation from paid credits, or changing their unit, needs `p_confirm`.
 create function public.admin_save_kind(p_values jsonb, p_id uuid default null, p_confirm boolean default false)
 returns jsonb
 language plpgsql security definer set search_path = ''
@@ -133,7 +133,8 @@ declare
   v_columns text[] := array['name', 'operations', 'credits_per_unit'] || case when p_id is null then array['key'] end;
   v_answer jsonb;
   v_kind public.credit_kinds;
-  v_dropped text[];
+  v_saved public.credit_kinds;
+  v_change text;
   v_unspent text;
 begin
   if not private.is_admin() then
@@ -146,14 +147,17 @@ begin
   end if;
 
   select * into v_kind from public.credit_kinds where id = p_id for no key update;
-  v_dropped := private.dropped_operations(v_kind.operations, (jsonb_populate_record(v_kind, p_values)).operations);
-  if v_dropped <> '{}' and p_confirm is not true then
-    v_unspent := private.describe_unspent(v_kind.key);
-    if v_unspent is not null then
-      return private.invalid('confirm', format(
-        '%s They would no longer pay for %s. Confirm that to save.', v_unspent, array_to_string(v_dropped, ', ')
-      ));
-    end if;
+  v_saved := jsonb_populate_record(v_kind, p_values);
+  v_change := concat(
+    ' They would no longer pay for '
+      || nullif(array_to_string(private.dropped_operations(v_kind.operations, v_saved.operations), ', '), '') || '.',
+    case when v_saved.credits_per_unit <> v_kind.credits_per_unit then
+      ' Their balances and past orders would show other numbers.'
+    end
+  );
+  v_unspent := case when v_change <> '' and p_confirm is not true then private.describe_unspent(v_kind.key) end;
+  if v_unspent is not null then
+    return private.invalid('confirm', v_unspent || v_change || ' Confirm that to save.');
   end if;
 
   return private.save_row('public.credit_kinds', p_id::text, p_values, v_columns);

@@ -170,6 +170,15 @@ begin
     v_claim.account_id := p_account_id;
     v_claim.is_reward := false;
     perform private.take_back(v_claim, v_grant_ids, v_part, 'The payment for moved credits was reversed', null);
+
+    -- The recipient of a gift hears of this from nobody else. Only a personal account has a profile.
+    perform private.notify(
+      id, 'billing', 'taken:' || p_order_id, 'Credits were taken back',
+      'The payment for credits that were given or moved to you has been refunded or charged back.',
+      '/dashboard/history'
+    )
+    from public.profiles
+    where id = p_account_id;
   end if;
   return v_part;
 end $$;

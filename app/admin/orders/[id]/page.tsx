@@ -9,6 +9,7 @@ import { Time } from '@/components/ui/viewer';
 import { declineRefund, refundOrder } from '@/lib/admin/customer-actions';
 import { adminQuery } from '@/lib/admin/queries';
 import { orderDetails } from '@/lib/admin/schemas';
+import { formatAmount } from '@/lib/credits/kinds';
 import { formatMoney, toMajor } from '@/lib/format/money';
 import { formatNumber } from '@/lib/format/numbers';
 import { humanize } from '@/lib/format/words';
@@ -25,6 +26,8 @@ export default async function AdminOrderPage(props: PageProps): Promise<ReactNod
   );
   const { currency, refund_request: request } = order;
   const money = (minor: number): string => formatMoney(minor, currency);
+  const count = (amount: number): string =>
+    order.unit ? formatAmount(amount, order.unit) : formatNumber(amount);
 
   const refund = (button: string): ReactNode =>
     refundable > 0 && (
@@ -32,7 +35,7 @@ export default async function AdminOrderPage(props: PageProps): Promise<ReactNod
         variant="primary"
         button={button}
         title={`Refund ${order.name}`}
-        description={`${formatNumber(credits.unspent)} of its ${formatNumber(order.credits)} credits are unspent, which is ${money(credits.unspent_value)} of the payment. Refunding more takes other paid credits, and then leaves a debt.`}
+        description={`${count(credits.unspent)} of its ${formatAmount(order.credits, order.unit)} are unspent, which is ${money(credits.unspent_value)} of the payment. Refunding more takes other paid ${order.unit?.name ?? 'credits'}, and then leaves a debt.`}
         submit="Refund"
         action={refundOrder}
         values={{ id, currency, refunded: order.amount_refunded, payment_id: order.payment_id }}
@@ -80,17 +83,17 @@ export default async function AdminOrderPage(props: PageProps): Promise<ReactNod
       )}
       <Stats
         items={[
-          { label: 'Credits', value: formatNumber(order.credits) },
+          { label: 'Credits', value: count(order.credits) },
           {
             label: 'Unspent',
-            value: formatNumber(credits.unspent),
+            value: count(credits.unspent),
             note: `${money(credits.unspent_value)} of the payment`,
           },
-          { label: 'Expired', value: formatNumber(credits.expired) },
+          { label: 'Expired', value: count(credits.expired) },
           {
             label: 'Taken back',
-            value: formatNumber(credits.taken_back),
-            note: credits.owed > 0 && `${formatNumber(credits.owed)} more are owed`,
+            value: count(credits.taken_back),
+            note: credits.owed > 0 && `${count(credits.owed)} more are owed`,
           },
         ]}
       />
