@@ -26,7 +26,7 @@ const charge: Spend = async (sql, id) =>
 function holdAndSettle(seconds: number): Spend {
   return async (sql, id) => {
     const [hold] = answers(
-      await sql`select hold_operation(${id}, 'bench', '{"seconds": 30}', ${crypto.randomUUID()}, p_user_id => ${id}, p_runs_work => true) as answer`,
+      await sql`select hold_operation(${id}, 'bench', '{"seconds": 30}', ${`client:${crypto.randomUUID()}`}, p_user_id => ${id}, p_runs_work => true) as answer`,
     );
     if (hold?.ok !== true) return [hold ?? {}];
     return answers(

@@ -32,15 +32,17 @@ async function catchUp(deadline: number): Promise<void> {
   }
 }
 
-/** Each step with its share of the minute, in seconds. It also gets what the steps before it left unused. */
-const steps: [name: string, seconds: number, run: Step][] = [
-  ['reconcile', 15, reconcile],
-  ['catch_up', 6, catchUp],
-  ['expiry_warnings', 6, (deadline) => inBatches('warn_of_expiry', deadline)],
-  ['rollups', 8, (deadline) => inBatches('roll_up', deadline)],
-  ['audit', 2, (deadline) => inBatches('audit_next_accounts', deadline)],
-  ['prune', 1, () => call(serviceClient(), 'prune', {})],
-  ['jobs', 12, runJobs],
+/**
+ * The steps in turn, each with its share of the minute in seconds, and with what those before it left unused.
+ * Two in one row run side by side.
+ */
+const turns: [seconds: number, steps: Record<string, Step>][] = [
+  [15, { reconcile }],
+  [12, { catch_up: catchUp, expiry_warnings: (deadline) => inBatches('warn_of_expiry', deadline) }],
+  [8, { rollups: (deadline) => inBatches('roll_up', deadline) }],
+  [2, { audit: (deadline) => inBatches('audit_next_accounts', deadline) }],
+  [1, { prune: () => call(serviceClient(), 'prune', {}) }],
+  [12, { jobs: runJobs }],
 ];
 
 /** Runs every step, even if one fails, and answers with the failures. Overlapping runs are safe. */
@@ -55,9 +57,9 @@ export async function runCron(): Promise<Record<string, string>> {
   // Beside the other steps, so that a slow endpoint delays none of them.
   const delivering = attempt('events', Date.now() + 40_000, deliverEvents);
   let deadline = Date.now();
-  for (const [name, seconds, run] of steps) {
+  for (const [seconds, steps] of turns) {
     deadline = Math.max(deadline, Date.now()) + seconds * 1000;
-    await attempt(name, deadline, run);
+    await Promise.all(Object.entries(steps).map(([name, run]) => attempt(name, deadline, run)));
   }
   await delivering;
   await call(serviceClient(), 'record_cron_run', { p_errors: errors });

@@ -18,6 +18,7 @@ BEGIN
         "public"."accounts",
         "public"."credit_balances",
         "public"."credit_grants",
+        "public"."credit_holds",
         "public"."operations",
         "public"."orders",
         "public"."packs",
@@ -51,9 +52,15 @@ DROP FUNCTION "private"."grant_import"(uuid, text, numeric, timestamp WITH time 
 
 DROP FUNCTION "private"."lots_of"(jsonb, uuid);
 
+DROP FUNCTION "private"."merge_entitlements"(public.plans, jsonb[]);
+
 DROP FUNCTION "private"."notice_allowance"(uuid, bigint[]);
 
+DROP FUNCTION "private"."notify"(uuid, public.notification_kind, text, text, text, text);
+
 DROP FUNCTION "private"."paid_grants"(uuid);
+
+DROP FUNCTION "private"."paid_plan"(uuid, timestamp WITH time zone, boolean);
 
 DROP FUNCTION "private"."receive_credits"(uuid, private.lot, uuid, uuid);
 
@@ -151,6 +158,9 @@ ALTER TABLE "public"."packs"
 
 ALTER TABLE "public"."settings"
   ADD COLUMN "gifts_enabled" boolean NOT NULL DEFAULT false;
+
+ALTER TABLE "public"."credit_holds"
+  ALTER COLUMN "opened_with" DROP NOT NULL;
 
 CREATE TYPE "private"."gift_status" AS ENUM (
   'open',
@@ -1885,6 +1895,72 @@ CREATE OR REPLACE FUNCTION private.has_address (
   )
 $function$;
 
+CREATE OR REPLACE FUNCTION private.hold_receipt (
+  p_hold     public.credit_holds,
+  p_replayed boolean
+)
+  RETURNS jsonb
+  LANGUAGE plpgsql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+begin
+  if p_hold.opened_with is null then
+    select array[balance_after - amount, balance_after - amount - held_after - p_hold.amount] into p_hold.opened_with
+    from public.credit_ledger
+    where id = p_hold.entry_id;
+  end if;
+
+  return jsonb_build_object(
+    'ok', true,
+    'hold_id', p_hold.id,
+    'amount', p_hold.amount,
+    'balance', p_hold.opened_with[1],
+    'available', p_hold.opened_with[2],
+    'expires_at', p_hold.expires_at,
+    'replayed', p_replayed
+  );
+end $function$;
+
+CREATE OR REPLACE FUNCTION private.hold_refusal (
+  p_wallet  private.wallet,
+  p_offer   private.offer,
+  p_user_id uuid
+)
+  RETURNS jsonb
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  v_open bigint;
+  v_has_failed boolean;
+begin
+  select
+    count(*),
+    exists (
+      select from private.counters where owner_id = coalesce(p_user_id, p_wallet.id) and name = 'limit:failed_requests'
+    )
+  into v_open, v_has_failed
+  from public.credit_holds
+  where account_id = p_wallet.id
+    and status = 'open';
+
+  if v_open >= (p_offer.entitlements -> 'concurrent_holds')::integer then
+    return private.try_later(
+      'limit_reached',
+      format('Your plan runs %s at a time. Wait for one to finish.', p_offer.entitlements ->> 'concurrent_holds'),
+      p_wallet.now + interval '5 seconds'
+    );
+  end if;
+
+  return coalesce(
+    case when v_open > 0 and not p_offer.entitlements ? 'concurrent_holds' then
+      private.cap_refusal('open_holds', v_open)
+    end,
+    case when v_has_failed then private.limit_reached('failed_requests', coalesce(p_user_id, p_wallet.id)) end
+  );
+end $function$;
+
 CREATE OR REPLACE FUNCTION private.is_usable (
   p_kind text
 )
@@ -2271,6 +2347,34 @@ CREATE OR REPLACE FUNCTION private.mailbox (
   ) parts
 $function$;
 
+CREATE OR REPLACE FUNCTION private.merge_entitlements (
+  p_plan     public.plans,
+  p_unlocked jsonb[]
+)
+  RETURNS jsonb
+  LANGUAGE plpgsql
+  IMMUTABLE
+  SET search_path TO ''
+  AS $function$
+begin
+  return (
+    select coalesce(jsonb_object_agg(key, value), '{}')
+    from (
+      select distinct on (key) key, value
+      from (
+        select key, value, case when p_plan.is_free then 0 else 2 end as rank
+        from jsonb_each(p_plan.entitlements)
+        union all
+        select key, value, 1
+        from unnest(p_unlocked) unlocked, jsonb_each(unlocked)
+        where key <> all (private.limit_names())
+          or p_plan.entitlements ? key
+      ) candidates
+      order by key, value = 'false', case when jsonb_typeof(value) = 'string' then rank end desc, value desc
+    ) best
+  );
+end $function$;
+
 CREATE OR REPLACE FUNCTION private.notice_allowance (
   p_account_id uuid,
   p_grant_ids  bigint[],
@@ -2403,6 +2507,27 @@ CREATE OR REPLACE FUNCTION private.notice_lost_use (
   from private.describe_unspent(p_kind.key) unspent
   where unspent is not null
 $function$;
+
+CREATE OR REPLACE FUNCTION private.notify (
+  p_account_id uuid,
+  p_kind       public.notification_kind,
+  p_key        text,
+  p_title      text,
+  p_body       text,
+  p_path       text
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+begin
+  perform private.notify_users(
+    array(select user_id from private.access where account_id = p_account_id and role >= 'admin'),
+    p_account_id, p_kind, p_account_id || ':' || p_key, concat(name || ': ', p_title), p_body, p_path
+  )
+  from public.accounts
+  where id = p_account_id;
+end $function$;
 
 CREATE OR REPLACE FUNCTION private.open_account (
   p_id       uuid,
@@ -2552,6 +2677,67 @@ CREATE OR REPLACE FUNCTION private.paid_grants (
   )
 $function$;
 
+CREATE OR REPLACE FUNCTION private.paid_plan (
+  p_account_id uuid,
+  p_now        timestamp with time zone,
+  p_for_perks  boolean                  DEFAULT false
+)
+  RETURNS TABLE (
+    plan_id    uuid,
+    changes_at timestamp with time zone
+  )
+  LANGUAGE plpgsql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+begin
+  -- Most accounts have never paid for a plan, and the query below is slow to plan.
+  if not exists (select from public.orders o where account_id = p_account_id and o.plan_id is not null) then
+    return;
+  end if;
+
+  return query
+  select
+    case
+      when o.period_end <= p_now and (
+        next_plan.monthly_credits < this_plan.monthly_credits
+        or (next_plan.unlimited, next_plan.discount_percent) < (this_plan.unlimited, this_plan.discount_percent)
+      ) then next_plan.id
+      else o.plan_id
+    end,
+    least(ends.at, case when o.period_end > p_now then o.period_end end)
+  from public.orders o
+  join public.plans this_plan on this_plan.id = o.plan_id
+  left join public.subscriptions s on s.id = o.subscription_id
+  left join public.plan_prices next_price on next_price.id = coalesce(s.scheduled_price_id, s.price_id)
+  left join public.plans next_plan on next_plan.id = next_price.plan_id
+  cross join private.is_late_change(o) is_late
+  cross join lateral (
+    select least('infinity', s.cancel_at, s.ended_at, case
+      when is_late or (p_for_perks and private.is_overdue(s)) then o.period_end
+      else o.period_end + private.renewal_grace()
+    end) as at
+  ) ends
+  where o.account_id = p_account_id
+    and o.status = 'paid'
+    and o.reversed_share < 1
+    and ends.at > p_now
+    and not (p_for_perks and is_late and o.amount_paid = 0)
+    and not (p_for_perks and exists (select from private.bases_of(o) where reversed_share = 1 and amount_disputed > 0))
+    and not exists (
+      select
+      from public.orders renewal
+      where renewal.subscription_id = o.subscription_id
+        and renewal.period_start >= o.period_end
+    )
+  order by
+    o.kind = 'lifetime' desc,
+    o.period_start desc,
+    -- A change of plan can start at the same instant as its period, but its months are always added later.
+    (select max(id) from private.plan_months where order_id = o.id) desc
+  limit 1;
+end $function$;
+
 CREATE OR REPLACE FUNCTION private.paid_unspent (
   p_kind text,
   OUT    credits numeric,
@@ -2644,7 +2830,7 @@ begin
   end if;
 end $function$;
 
-CREATE OR REPLACE FUNCTION private.quote_settlement (
+CREATE OR REPLACE FUNCTION private.quote_again (
   p_hold  public.credit_holds,
   p_usage jsonb
 )
@@ -2653,12 +2839,6 @@ CREATE OR REPLACE FUNCTION private.quote_settlement (
   SET search_path TO ''
   AS $function$
 begin
-  if p_hold.operation is null then
-    return private.invalid('usage', 'This hold has no operation to price usage by.');
-  elsif p_hold.status = 'open' then
-    return private.quote(p_hold.terms, p_usage, false);
-  end if;
-
   return (
     select case
       when coalesce(e.usage, '{}') = p_usage then jsonb_build_object('total', e.list_price)
@@ -6491,7 +6671,11 @@ begin
   if p_usage is null then
     v_price := case when v_hold.terms ? 'free' then 0 else coalesce(p_amount, v_hold.list_price) end;
   else
-    v_answer := private.quote_settlement(v_hold, p_usage);
+    v_answer := case
+      when v_hold.operation is null then private.invalid('usage', 'This hold has no operation to price usage by.')
+      when v_hold.status = 'open' then private.quote(v_hold.terms, p_usage, false)
+      else private.quote_again(v_hold, p_usage)
+    end;
     v_price := (v_answer -> 'total')::numeric;
     if v_price is null then
       return v_answer;
@@ -6513,13 +6697,18 @@ begin
     v_hold.draws := v_hold.draws || v_beyond.draws;
   elsif v_price < v_hold.amount then
     -- The grant that is first in spend order has not expired, and no debt is waiting for its credits.
-    if v_hold.draws = private.one_draw(v_wallet.first_grant_id, v_hold.amount) then
-      perform private.change_grant(v_wallet.first_grant_id, v_hold.amount - v_price);
+    if v_price > 0 and v_hold.draws -> 1 is null and (v_hold.draws -> 0 -> 0)::bigint = v_wallet.first_grant_id then
+      update public.credit_grants
+      set remaining = remaining + v_hold.amount - v_price,
+          has_credits = true
+      where id = v_wallet.first_grant_id;
+
+      v_hold.draws := jsonb_set(v_hold.draws, '{0,1}', to_jsonb(trim_scale(v_price)));
     else
       perform private.undraw(v_wallet.id, private.slice_draws(v_hold.draws, v_price, v_hold.amount));
+      v_hold.draws := private.slice_draws(v_hold.draws, 0, v_price);
       v_needs_tidying := true;
     end if;
-    v_hold.draws := private.slice_draws(v_hold.draws, 0, v_price);
   end if;
 
   v_entry_id := private.append_entry(
@@ -6540,8 +6729,9 @@ begin
   set status = 'settled',
       entry_id = v_entry_id,
       draws = '[]',
-      usage = case when p_usage is not null then usage end,
-      terms = terms - 'rule'
+      usage = null,
+      terms = terms - 'rule',
+      opened_with = nullif(opened_with, array[v_wallet.balance, v_wallet.balance - v_wallet.held])
   where id = p_hold_id;
 
   if v_hold.user_id <> v_wallet.id or v_hold.api_key_id is not null then
@@ -6650,6 +6840,7 @@ CREATE OR REPLACE FUNCTION public.warn_of_expiry (
 declare
   v_now timestamptz := private.now();
   v_grant public.credit_grants;
+  v_zone text;
   v_count integer := 0;
   v_seen integer := 0;
 begin
@@ -6679,6 +6870,7 @@ begin
       values (v_grant.id)
       on conflict do nothing;
 
+      v_zone := private.time_zone_of(v_grant.account_id);
       perform private.notify(
         v_grant.account_id,
         'expiry',
@@ -6686,11 +6878,7 @@ begin
         private.spell_credits(v_grant.remaining, v_grant.kind) || ' expire soon',
         format(
           'Use them before %s (%s).',
-          to_char(
-            v_grant.expires_at at time zone private.time_zone_of(v_grant.account_id),
-            'FMDD FMMonth YYYY, HH24:MI'
-          ),
-          private.time_zone_of(v_grant.account_id)
+          to_char(v_grant.expires_at at time zone v_zone, 'FMDD FMMonth YYYY, HH24:MI'), v_zone
         ),
         '/dashboard'
       );
@@ -6913,15 +7101,21 @@ REVOKE ALL ON FUNCTION "private"."live_ahead"(uuid, timestamp WITH time zone, nu
 
 REVOKE ALL ON FUNCTION "private"."lots_of"(jsonb, uuid, text) FROM PUBLIC;
 
+REVOKE ALL ON FUNCTION "private"."merge_entitlements"(public.plans, jsonb[]) FROM PUBLIC;
+
 REVOKE ALL ON FUNCTION "private"."notice_allowance"(uuid, bigint[], uuid) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION "private"."notice_archived_operation"() FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION "private"."notice_lost_use"(public.credit_kinds, text[]) FROM PUBLIC;
 
+REVOKE ALL ON FUNCTION "private"."notify"(uuid, public.notification_kind, text, text, text, text) FROM PUBLIC;
+
 REVOKE ALL ON FUNCTION "private"."open_kind"(uuid, text) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION "private"."paid_grants"(uuid, text) FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION "private"."paid_plan"(uuid, timestamp WITH time zone, boolean) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION "private"."paid_unspent"(text) FROM PUBLIC;
 
@@ -6929,7 +7123,7 @@ REVOKE ALL ON FUNCTION "private"."payment_json"(text) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION "private"."plan_move"(private.wallet, uuid, numeric, text, uuid) FROM PUBLIC;
 
-REVOKE ALL ON FUNCTION "private"."quote_settlement"(public.credit_holds, jsonb) FROM PUBLIC;
+REVOKE ALL ON FUNCTION "private"."quote_again"(public.credit_holds, jsonb) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION "private"."recall_gifts"(public.orders) FROM PUBLIC;
 

@@ -1,6 +1,6 @@
 // What a request of several calls counts as, who may make one, and what it may send.
 import { convertToModelMessages, createGateway, embed, embedMany, generateText, Output } from 'ai';
-import { describe, expect, test, vi } from 'vitest';
+import { beforeAll, describe, expect, test, vi } from 'vitest';
 import { z } from 'zod';
 import { chatMessages } from '@/lib/ai/schemas';
 import { runWithAiCredits } from '@/lib/ai/run';
@@ -246,6 +246,15 @@ describe('which operation', () => {
 });
 
 describe('input', () => {
+  // A settled hold gives up its usage, so it is copied as the hold opens.
+  beforeAll(() =>
+    sql.unsafe(`
+      create table private.held_usage (account_id uuid, usage jsonb);
+      create function private.copy_usage() returns trigger language plpgsql
+        as 'begin insert into private.held_usage values (new.account_id, new.usage); return null; end';
+      create trigger copy_usage after insert on credit_holds for each row execute function private.copy_usage()`),
+  );
+
   const withPart = (part: object) => ({ prompt: [{ role: 'user', content: [part] }] });
   const image = { type: 'file', mediaType: 'image/png', data: new Uint8Array([137, 80, 78, 71]) };
 
@@ -261,7 +270,7 @@ describe('input', () => {
     expect(standIn.seen).toEqual([]);
 
     await ask(account, models.OpenAI(), settings(), { ceiling: 5000 });
-    const [{ usage }] = await sql`select usage from credit_holds where account_id = ${account}`;
+    const [{ usage }] = await sql`select usage from private.held_usage where account_id = ${account}`;
     expect(usage.cache_write_tokens).toBeGreaterThan(5000);
   });
 
@@ -277,7 +286,7 @@ describe('input', () => {
       output,
     });
     expect(result.output).toEqual({ city: 'Paris' });
-    const [{ usage }] = await sql`select usage from credit_holds where account_id = ${account}`;
+    const [{ usage }] = await sql`select usage from private.held_usage where account_id = ${account}`;
     expect(usage.cache_write_tokens).toBeGreaterThan(JSON.stringify(standIn.seen[0].body).length + 2000);
   });
 

@@ -7,6 +7,12 @@ returns jsonb
 language plpgsql stable set search_path = ''
 as $$
 begin
+  if p_hold.opened_with is null then
+    select array[balance_after - amount, balance_after - amount - held_after - p_hold.amount] into p_hold.opened_with
+    from public.credit_ledger
+    where id = p_hold.entry_id;
+  end if;
+
   return jsonb_build_object(
     'ok', true,
     'hold_id', p_hold.id,

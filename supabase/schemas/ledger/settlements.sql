@@ -1,18 +1,12 @@
 -- Settling a hold: its one entry, and the return of what the work did not use.
 
--- Prices usage under a hold's own terms. A settled hold has given up its rule, so the usage that settled it has its
--- entry's price, and any other is priced by today's rule.
-create function private.quote_settlement(p_hold public.credit_holds, p_usage jsonb)
+-- Prices usage for a settled hold, which has given up its rule. The usage that settled it has its entry's price, and
+-- any other is priced by today's rule.
+create function private.quote_again(p_hold public.credit_holds, p_usage jsonb)
 returns jsonb
 language plpgsql set search_path = ''
 as $$
 begin
-  if p_hold.operation is null then
-    return private.invalid('usage', 'This hold has no operation to price usage by.');
-  elsif p_hold.status = 'open' then
-    return private.quote(p_hold.terms, p_usage, false);
-  end if;
-
   return (
     select case
       when coalesce(e.usage, '{}') = p_usage then jsonb_build_object('total', e.list_price)
@@ -119,7 +113,11 @@ begin
   if p_usage is null then
     v_price := case when v_hold.terms ? 'free' then 0 else coalesce(p_amount, v_hold.list_price) end;
   else
-    v_answer := private.quote_settlement(v_hold, p_usage);
+    v_answer := case
+      when v_hold.operation is null then private.invalid('usage', 'This hold has no operation to price usage by.')
+      when v_hold.status = 'open' then private.quote(v_hold.terms, p_usage, false)
+      else private.quote_again(v_hold, p_usage)
+    end;
     v_price := (v_answer -> 'total')::numeric;
     if v_price is null then
       return v_answer;
@@ -141,13 +139,18 @@ begin
     v_hold.draws := v_hold.draws || v_beyond.draws;
   elsif v_price < v_hold.amount then
     -- The grant that is first in spend order has not expired, and no debt is waiting for its credits.
-    if v_hold.draws = private.one_draw(v_wallet.first_grant_id, v_hold.amount) then
-      perform private.change_grant(v_wallet.first_grant_id, v_hold.amount - v_price);
+    if v_price > 0 and v_hold.draws -> 1 is null and (v_hold.draws -> 0 -> 0)::bigint = v_wallet.first_grant_id then
+      update public.credit_grants
+      set remaining = remaining + v_hold.amount - v_price,
+          has_credits = true
+      where id = v_wallet.first_grant_id;
+
+      v_hold.draws := jsonb_set(v_hold.draws, '{0,1}', to_jsonb(trim_scale(v_price)));
     else
       perform private.undraw(v_wallet.id, private.slice_draws(v_hold.draws, v_price, v_hold.amount));
+      v_hold.draws := private.slice_draws(v_hold.draws, 0, v_price);
       v_needs_tidying := true;
     end if;
-    v_hold.draws := private.slice_draws(v_hold.draws, 0, v_price);
   end if;
 
   v_entry_id := private.append_entry(
@@ -168,8 +171,9 @@ begin
   set status = 'settled',
       entry_id = v_entry_id,
       draws = '[]',
-      usage = case when p_usage is not null then usage end,
-      terms = terms - 'rule'
+      usage = null,
+      terms = terms - 'rule',
+      opened_with = nullif(opened_with, array[v_wallet.balance, v_wallet.balance - v_wallet.held])
   where id = p_hold_id;
 
   if v_hold.user_id <> v_wallet.id or v_hold.api_key_id is not null then

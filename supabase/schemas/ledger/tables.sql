@@ -63,7 +63,7 @@ create table public.credit_grants (
   -- All that expired unused, and the part of it that was lost by reaching `expires_at`.
   expired numeric(21, 6) not null default 0,
   lapsed numeric(21, 6) not null default 0,
-  -- `remaining > 0`, kept by private.change_grant. The indexes use this and not `remaining`, so that a spend
+  -- `remaining > 0`, kept by whatever changes that. The indexes use this and not `remaining`, so that a spend
   -- updates no index here.
   has_credits boolean not null default true,
   expires_at timestamptz,
@@ -83,8 +83,7 @@ create index on public.credit_grants (expires_at)
   where has_credits and expires_at is not null and source <> 'daily';
 call private.show_to_members('public.credit_grants');
 
--- Credits set aside for work in progress. To save space, a settled hold gives up its draws, its price rule, and a
--- usage that its entry repeats.
+-- Credits set aside for work in progress. To save space, a settled hold gives up its draws, usage and price rule.
 -- `draws`, here and in the ledger, lists grants and amounts in the order taken: [[grant_id, amount], …]
 create table public.credit_holds (
   id uuid primary key default gen_random_uuid(),
@@ -108,8 +107,8 @@ create table public.credit_holds (
   api_key_id uuid,
   description text,
   metadata jsonb,
-  -- [balance, available] as first returned, for replays.
-  opened_with numeric[] not null,
+  -- [balance, available] as first returned, for replays. Null if the hold's entry found the same.
+  opened_with numeric[],
   closed_with numeric[],
   entry_id bigint,
   -- Whose use of a quota this is, if not the account's.

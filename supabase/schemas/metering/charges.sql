@@ -6,8 +6,19 @@ returns jsonb
 language plpgsql set search_path = ''
 as $$
 declare
-  v_open bigint := (select count(*) from public.credit_holds where account_id = p_wallet.id and status = 'open');
+  v_open bigint;
+  v_has_failed boolean;
 begin
+  select
+    count(*),
+    exists (
+      select from private.counters where owner_id = coalesce(p_user_id, p_wallet.id) and name = 'limit:failed_requests'
+    )
+  into v_open, v_has_failed
+  from public.credit_holds
+  where account_id = p_wallet.id
+    and status = 'open';
+
   if v_open >= (p_offer.entitlements -> 'concurrent_holds')::integer then
     return private.try_later(
       'limit_reached',
@@ -20,7 +31,7 @@ begin
     case when v_open > 0 and not p_offer.entitlements ? 'concurrent_holds' then
       private.cap_refusal('open_holds', v_open)
     end,
-    private.limit_reached('failed_requests', coalesce(p_user_id, p_wallet.id))
+    case when v_has_failed then private.limit_reached('failed_requests', coalesce(p_user_id, p_wallet.id)) end
   );
 end $$;
 

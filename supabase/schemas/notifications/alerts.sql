@@ -119,6 +119,7 @@ as $$
 declare
   v_now timestamptz := private.now();
   v_grant public.credit_grants;
+  v_zone text;
   v_count integer := 0;
   v_seen integer := 0;
 begin
@@ -148,6 +149,7 @@ begin
       values (v_grant.id)
       on conflict do nothing;
 
+      v_zone := private.time_zone_of(v_grant.account_id);
       perform private.notify(
         v_grant.account_id,
         'expiry',
@@ -155,11 +157,7 @@ begin
         private.spell_credits(v_grant.remaining, v_grant.kind) || ' expire soon',
         format(
           'Use them before %s (%s).',
-          to_char(
-            v_grant.expires_at at time zone private.time_zone_of(v_grant.account_id),
-            'FMDD FMMonth YYYY, HH24:MI'
-          ),
-          private.time_zone_of(v_grant.account_id)
+          to_char(v_grant.expires_at at time zone v_zone, 'FMDD FMMonth YYYY, HH24:MI'), v_zone
         ),
         '/dashboard'
       );

@@ -79,15 +79,16 @@ create function private.notify(
   p_path text
 )
 returns void
-language sql set search_path = ''
+language plpgsql set search_path = ''
 as $$
-  select private.notify_users(
+begin
+  perform private.notify_users(
     array(select user_id from private.access where account_id = p_account_id and role >= 'admin'),
     p_account_id, p_kind, p_account_id || ':' || p_key, concat(name || ': ', p_title), p_body, p_path
   )
   from public.accounts
-  where id = p_account_id
-$$;
+  where id = p_account_id;
+end $$;
 
 -- Notifies the site's admins.
 create function private.notify_admins(p_key text, p_title text, p_body text, p_path text)

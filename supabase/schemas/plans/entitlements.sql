@@ -105,23 +105,26 @@ create trigger revise_terms after insert or update or delete on public.milestone
 -- Of two text values the plan's own wins, unless it is the free plan.
 create function private.merge_entitlements(p_plan public.plans, p_unlocked jsonb[])
 returns jsonb
-language sql immutable set search_path = ''
+language plpgsql immutable set search_path = ''
 as $$
-  select coalesce(jsonb_object_agg(key, value), '{}')
-  from (
-    select distinct on (key) key, value
+begin
+  return (
+    select coalesce(jsonb_object_agg(key, value), '{}')
     from (
-      select key, value, case when p_plan.is_free then 0 else 2 end as rank
-      from jsonb_each(p_plan.entitlements)
-      union all
-      select key, value, 1
-      from unnest(p_unlocked) unlocked, jsonb_each(unlocked)
-      where key <> all (private.limit_names())
-        or p_plan.entitlements ? key
-    ) candidates
-    order by key, value = 'false', case when jsonb_typeof(value) = 'string' then rank end desc, value desc
-  ) best
-$$;
+      select distinct on (key) key, value
+      from (
+        select key, value, case when p_plan.is_free then 0 else 2 end as rank
+        from jsonb_each(p_plan.entitlements)
+        union all
+        select key, value, 1
+        from unnest(p_unlocked) unlocked, jsonb_each(unlocked)
+        where key <> all (private.limit_names())
+          or p_plan.entitlements ? key
+      ) candidates
+      order by key, value = 'false', case when jsonb_typeof(value) = 'string' then rank end desc, value desc
+    ) best
+  );
+end $$;
 
 -- Whether an entitlement is present and is not false, 0 or empty text.
 create function private.is_entitled(p_entitlements jsonb, p_name text)

@@ -92,8 +92,15 @@ $$;
 -- renewal is declined or the invoice under an upgrade is charged back, and do not start with a change that was free.
 create function private.paid_plan(p_account_id uuid, p_now timestamptz, p_for_perks boolean default false)
 returns table (plan_id uuid, changes_at timestamptz)
-language sql stable set search_path = ''
+language plpgsql stable set search_path = ''
 as $$
+begin
+  -- Most accounts have never paid for a plan, and the query below is slow to plan.
+  if not exists (select from public.orders o where account_id = p_account_id and o.plan_id is not null) then
+    return;
+  end if;
+
+  return query
   select
     case
       when o.period_end <= p_now and (
@@ -132,8 +139,8 @@ as $$
     o.period_start desc,
     -- A change of plan can start at the same instant as its period, but its months are always added later.
     (select max(id) from private.plan_months where order_id = o.id) desc
-  limit 1
-$$;
+  limit 1;
+end $$;
 
 -- Queues a job for the app to cancel the account's subscription, `now` or at `period_end`, and to void what it has
 -- left unpaid. An earlier subscription's open invoice is voided too.
