@@ -46,7 +46,9 @@ language plpgsql stable set search_path = '' set jit = off
 as $$
 begin
   return query
-  select checks.code, format(template, private.spell_credits(one, kind), private.spell(other))
+  select
+    checks.code,
+    concat(format(template, private.spell(one), private.spell(other)), ' The kind is ' || kind || '.')
   from (
     select kind, sum(entered) as entered, sum(kept) as kept, sum(paid) as paid, sum(owed) as owed
     from (
@@ -71,7 +73,7 @@ begin
   lateral (
     values
       (kind is not null and entered <> kept, 'kind_mismatch',
-        'The entries leave %s, but that kind''s grants and open holds have %s credits.', entered, kept),
+        'The entries leave %s, but grants and open holds have %s.', entered, kept),
       (owed > 0 and paid > 0, 'debt_with_paid_credits',
         'The account owes %s, yet has %s unspent paid credits.', owed, paid)
   ) checks (is_broken, code, template, one, other)
@@ -137,7 +139,12 @@ begin
   where is_broken
 
   union all
-  select p_account_id, null, code, message from private.kind_problems(p_account_id)
+  select
+    p_account_id,
+    (select id from public.credit_ledger where account_id = p_account_id order by created_at desc, id desc limit 1),
+    code,
+    message
+  from private.kind_problems(p_account_id)
 
   union all
   -- Gifts against the entries that sent, returned and claimed them.
