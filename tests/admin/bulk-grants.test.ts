@@ -122,13 +122,25 @@ test('an account that fails holds up no other, and gets its grant once it can', 
     create trigger broken before insert on public.credit_ledger
     for each row when (new.account_id = '${accounts[1]}') execute function private.refuse_change()`);
   await succeed('admin_start_bulk_grant', grant(id), admin);
-  await runCron(stack).finally(() => sql`drop trigger broken on public.credit_ledger`);
   const reached = async () => receivers(id).then((ids) => accounts.map((account) => ids.includes(account)));
-  expect(await reached()).toEqual([true, false, true]);
+  try {
+    await runCron(stack);
+    // The jobs that run after an earlier response may have taken a batch, so cron can answer before the last ends.
+    await expect
+      .poll(
+        () => sql`
+        select last_error is not null and not is_leased as has_failed from private.jobs
+        where payload ->> 'id' = ${id} and finished_at is null`,
+      )
+      .toEqual([{ has_failed: true }]);
+    expect(await reached()).toEqual([true, false, true]);
+  } finally {
+    await sql`drop trigger broken on public.credit_ledger`;
+  }
 
   await travelTo('2030-01-15T12:05:00Z');
   await runCron(stack);
-  expect(await reached()).toEqual([true, true, true]);
+  await expect.poll(reached).toEqual([true, true, true]);
 });
 
 test('a double click in the console starts one grant, which runs after the response', async () => {
