@@ -18,11 +18,7 @@ export const sendGift = endpoint({
     amount: field.credits,
     kind: kindKey,
     note: field.optional(field.text(300)),
-    idempotency_key: z
-      .string()
-      .max(255, 'An idempotency key has 1 to 255 characters.')
-      .optional()
-      .describe('Or send the Idempotency-Key header.'),
+    idempotency_key: field.idempotencyKey,
   }),
   output: sent,
   run: ({ email, amount, kind, note, idempotency_key }, { db, accountId }, headers) =>

@@ -45,6 +45,11 @@ export const email = z
   // Without `abort`, zod goes on to match the pattern against a text of any length.
   .max(254, { error: 'Use at most 254 characters.', abort: true })
   .check(z.email('Enter a valid email address.'));
+export const idempotencyKey = z
+  .string()
+  .max(255, 'An idempotency key has 1 to 255 characters.')
+  .optional()
+  .describe('Or send the Idempotency-Key header.');
 export const day = z.iso
   .date('Enter a date as YYYY-MM-DD.')
   .refine((value) => value >= '1970', 'Enter a date from 1970 on.');

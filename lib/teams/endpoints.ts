@@ -131,11 +131,7 @@ export const transferCredits = endpoint({
     to_account_id: field.id,
     amount: field.credits,
     kind: kindKey,
-    idempotency_key: z
-      .string()
-      .max(255, 'An idempotency key has 1 to 255 characters.')
-      .optional()
-      .describe('Or send the Idempotency-Key header.'),
+    idempotency_key: field.idempotencyKey,
   }),
   output: receipt,
   run: ({ to_account_id, amount, kind, idempotency_key }, { accountId, userId }, headers) =>
